@@ -1,0 +1,72 @@
+import type {
+  Authentication, AuthenticationResult, UserAuthentication, UserDetails, UserDetailsService
+} from '../../types/authentication.js'
+
+/** Who vouched for a user. It is kept beside the Authentication, where no log or session can pick it up. */
+export interface Provenance {
+  /** A user service, a provider or a foreign manager. */
+  readonly source: object
+  /** Where the user can be loaded again. */
+  readonly users?: UserDetailsService | undefined
+  /** The stored password at the time, by which a later change is noticed. */
+  readonly storedPassword?: string | null | undefined
+}
+
+const provenances = new WeakMap<object, Provenance>()
+
+export const provenanceOf = (result: object): Provenance | undefined => provenances.get(result)
+
+export function vouch<T extends object> (result: T, provenance: Provenance | undefined): T {
+  if (provenance) provenances.set(result, provenance)
+  return result
+}
+
+export const isSignedIn = (authentication: Authentication | null | undefined): authentication is UserAuthentication =>
+  Boolean(authentication) && !authentication?.anonymous
+
+/** Completes and freezes what a provider gave. A malformed result throws, so that it can never pass as a user. */
+export function toAuthentication (result: AuthenticationResult, overrides: Partial<AuthenticationResult> = {}): UserAuthentication {
+  const { name, authorities = [], principal = name, rememberMe, details, credentials } = { ...pick(result), ...overrides }
+  if (typeof name !== 'string' || name === '') throw new TypeError('An authentication needs a name')
+  if ('anonymous' in result && result.anonymous) throw new TypeError('An anonymous authentication is no user')
+  const authentication = {
+    name,
+    principal,
+    authorities: authorityList(authorities),
+    anonymous: false as const,
+    rememberMe: rememberMe === true,
+    details: details ?? null,
+    ...credentials !== undefined && { credentials }
+  }
+  return vouch(Object.freeze(authentication), provenanceOf(result))
+}
+
+// Read by name, since the result may be a class instance with getters.
+const pick = ({ name, authorities, principal, rememberMe, details, credentials }: AuthenticationResult): AuthenticationResult =>
+  ({ name, authorities, principal, rememberMe, details, credentials })
+
+function authorityList (authorities: unknown): readonly string[] {
+  if (Array.isArray(authorities) && authorities.every((each) => typeof each === 'string')) return Object.freeze([...new Set(authorities)])
+  throw new TypeError('authorities must be an array of strings')
+}
+
+/** The same user, less the credentials and the principal's password. The user service's object is not touched. */
+export function erased (authentication: UserAuthentication): UserAuthentication {
+  const { principal } = authentication
+  const hasPassword = typeof principal === 'object' && principal !== null && 'password' in principal
+  if (!hasPassword && authentication.credentials === undefined) return authentication
+  return toAuthentication(authentication, { credentials: undefined, principal: hasPassword ? withoutPassword(principal) : principal })
+}
+
+function withoutPassword (user: object): object {
+  // A model of an ORM keeps its fields, the password among them, in inner objects that only toJSON() flattens.
+  const fields = 'toJSON' in user && typeof user.toJSON === 'function' ? user.toJSON() as object : user
+  const { password, ...rest } = fields as { password?: unknown }
+  return rest
+}
+
+/** The authentication of a user whom `users` has just given. It still holds the stored password. */
+export function authenticationOfUser (user: UserDetails, users: UserDetailsService, extra: Partial<AuthenticationResult> = {}): UserAuthentication {
+  const authentication = toAuthentication({ name: user.username, principal: user, authorities: user.authorities, ...extra })
+  return vouch(authentication, { source: users, users, storedPassword: user.password })
+}

@@ -1,0 +1,20 @@
+import type { UserAuthentication } from '../../types/authentication.js'
+import type { Awaitable, ErrorCode } from '../../types/common.js'
+import { sharedKey } from '../builder/shared-key.js'
+import type { SecurityError } from '../errors/refusals.js'
+
+/** How this layer tells the application what happened, while knowing nothing of it. */
+export interface AuthenticationObserver {
+  succeeded (authentication: UserAuthentication, mechanism: string): void
+  failed (error: SecurityError, username: string | undefined, mechanism: string): void
+  warn (code: ErrorCode, message: string, fields?: object): void
+  /** Called before a stored hash is replaced by a stronger one of the same password. */
+  upgrading (before: string, after: string): Awaitable<void>
+}
+
+export const OBSERVER = sharedKey<AuthenticationObserver>('observer', () => ({
+  succeeded () {},
+  failed () {},
+  warn: (code, message) => process.emitWarning(message, { code }),
+  upgrading () {}
+}))

@@ -1,0 +1,113 @@
+import type { PasswordEncoder, UserDetails } from '../../../types/authentication.js'
+import type { Authority, Role } from '../../../types/common.js'
+import { ConfigurationError } from '../../errors/configuration.js'
+import { expectBoolean, expectNoTypos, expectText, expectTexts } from '../../support/expect.js'
+import type { AuthenticationObserver } from '../observer.js'
+import { PLAIN_TEXT_WARNING, storedPasswordProblem } from '../passwords/encoder.js'
+import { isPlainText } from '../passwords/stored.js'
+import { roleAuthorities } from '../roles.js'
+
+/** A user as `withUser` takes it. Further fields stay on the principal. */
+export interface UserDeclaration extends Omit<UserDetails, 'authorities'> {
+  readonly authorities?: readonly string[]
+  readonly roles?: readonly Role[]
+}
+
+type Draft = { -readonly [Field in keyof UserDetails]?: UserDetails[Field] } & { username: string }
+
+const FLAGS = ['disabled', 'accountLocked', 'accountExpired', 'credentialsExpired'] as const
+
+/** What `withUser(name)` gives. */
+export class UserBuilder<Parent> {
+  readonly #draft: Draft
+  readonly #parent: Parent
+
+  constructor (draft: Draft, parent: Parent) {
+    this.#draft = draft
+    this.#parent = parent
+  }
+
+  /** The stored form, such as `{argon2}…` or `{noop}…`. */
+  password (stored: string): this {
+    this.#draft.password = stored
+    return this
+  }
+
+  roles (...roles: Role[]): this {
+    return this.#grant(roleAuthorities(roles, 'roles()'))
+  }
+
+  authorities (...authorities: Authority[]): this {
+    return this.#grant(expectTexts(authorities, 'authorities()'))
+  }
+
+  disabled (flag = true): this {
+    return this.#flag('disabled', flag)
+  }
+
+  accountLocked (flag = true): this {
+    return this.#flag('accountLocked', flag)
+  }
+
+  accountExpired (flag = true): this {
+    return this.#flag('accountExpired', flag)
+  }
+
+  credentialsExpired (flag = true): this {
+    return this.#flag('credentialsExpired', flag)
+  }
+
+  and (): Parent {
+    return this.#parent
+  }
+
+  #grant (authorities: string[]): this {
+    this.#draft.authorities = [...this.#draft.authorities ?? [], ...authorities]
+    return this
+  }
+
+  #flag (name: typeof FLAGS[number], flag: boolean): this {
+    this.#draft[name] = expectBoolean(flag, `The argument of ${name}()`)
+    return this
+  }
+}
+
+/** The users that `withUser` declared. */
+export class DeclaredUsers {
+  readonly #drafts: Draft[] = []
+
+  add<Parent> (parent: Parent, user: string | UserDeclaration, customize?: (user: UserBuilder<Parent>) => unknown): Parent | UserBuilder<Parent> {
+    if (typeof user === 'object' && user !== null) {
+      expectNoTypos(Object.keys(user), FLAGS, 'The user given to withUser()')
+      const { roles, authorities = [], ...fields } = user
+      const granted = roles === undefined ? authorities : [...authorities, ...roleAuthorities(roles, 'roles')]
+      this.#drafts.push({ ...fields, username: expectText(user.username, 'A username'), authorities: granted })
+      return parent
+    }
+    const draft = { username: expectText(user, 'A username') }
+    this.#drafts.push(draft)
+    const builder = new UserBuilder(draft, parent)
+    if (!customize) return builder
+    customize(builder)
+    return parent
+  }
+
+  /** Stops start-up unless each user could sign in. */
+  complete (encoder: PasswordEncoder, observer: AuthenticationObserver): UserDetails[] {
+    const names = new Set<string>()
+    const users = this.#drafts.map(({ username, password, authorities, ...rest }) => {
+      const invalid = (problem: string, remedy: string): Error => new ConfigurationError('FST_SEC_INVALID_USER', `The user "${username}" ${problem}`, remedy)
+      if (names.has(username.toLowerCase())) throw invalid('is declared twice; names ignore case.', 'remove one of them.')
+      names.add(username.toLowerCase())
+      if (typeof password !== 'string' || password === '') throw invalid('has no password.', 'add password(\'{argon2}…\').')
+      if (!authorities?.length) throw invalid('has no roles or authorities.', 'add roles(\'USER\').')
+      const unusable = storedPasswordProblem(encoder, password)
+      if (unusable) throw invalid(`has a password that ${unusable.problem}`, unusable.remedy)
+      return { ...rest, username, password, authorities: expectTexts(authorities, `The authorities of "${username}"`) }
+    })
+
+    const usernames = users.filter(({ password }) => isPlainText(password)).map(({ username }) => username)
+    if (usernames.length > 0) observer.warn('FST_SEC_PLAIN_TEXT_PASSWORD', PLAIN_TEXT_WARNING, { usernames })
+    return users
+  }
+}

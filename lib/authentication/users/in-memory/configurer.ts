@@ -1,0 +1,43 @@
+import type { PasswordEncoder, UserDetailsService } from '../../../../types/authentication.js'
+import type { ConfiguredSecurityBuilder } from '../../../builder/configured-security-builder.js'
+import type { Customizer } from '../../../builder/configurer.js'
+import { OBSERVER } from '../../observer.js'
+import { expectEncoder, passwordEncoder } from '../../passwords/encoder.js'
+import { isSlowHash } from '../../passwords/stored.js'
+import { DeclaredUsers, type UserBuilder, type UserDeclaration } from '../declared-users.js'
+import { providePasswords } from '../provide-passwords.js'
+import type { UserSource } from '../user-source.js'
+import { InMemoryUsers } from './users.js'
+
+/** `auth.inMemoryAuthentication()` */
+export class InMemoryConfigurer implements UserSource {
+  readonly #users = new InMemoryUsers()
+  readonly #declared = new DeclaredUsers()
+  #encoder = passwordEncoder()
+
+  get users (): UserDetailsService {
+    return this.#users
+  }
+
+  get encoder (): PasswordEncoder {
+    return this.#encoder
+  }
+
+  withUser (username: string): UserBuilder<this>
+  withUser (username: string, customize: Customizer<UserBuilder<this>>): this
+  withUser<User extends UserDeclaration> (user: User): this
+  withUser (user: string | UserDeclaration, customize?: Customizer<UserBuilder<this>>): this | UserBuilder<this> {
+    return this.#declared.add(this, user, customize)
+  }
+
+  passwordEncoder (encoder: PasswordEncoder): this {
+    this.#encoder = expectEncoder(encoder)
+    return this
+  }
+
+  configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
+    const users = this.#declared.complete(this.#encoder, auth.getSharedObject(OBSERVER))
+    for (const user of users) this.#users.add(user)
+    return providePasswords(auth, this, { sample: users.map(({ password }) => password ?? '').find(isSlowHash) })
+  }
+}

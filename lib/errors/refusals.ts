@@ -1,0 +1,51 @@
+import type { ErrorCode } from '../../types/common.js'
+
+export interface RefusalOptions extends ErrorOptions {
+  code?: ErrorCode
+}
+
+/** The caller's identity is missing or unproven. It is answered by asking them to sign in. */
+export class AuthenticationError extends Error {
+  override readonly name = 'AuthenticationError'
+  readonly statusCode = 401
+  readonly code: ErrorCode
+
+  constructor (message = 'Authentication is required', options: RefusalOptions = {}) {
+    super(message, options)
+    this.code = options.code ?? 'FST_SEC_UNAUTHENTICATED'
+  }
+}
+
+/** The caller may not do this. A stranger is asked to sign in, and a user gets 403. */
+export class AccessDeniedError extends Error {
+  override readonly name = 'AccessDeniedError'
+  readonly statusCode = 403
+  readonly code: ErrorCode
+
+  constructor (message = 'Access is denied', options: RefusalOptions = {}) {
+    super(message, options)
+    this.code = options.code ?? 'FST_SEC_ACCESS_DENIED'
+  }
+}
+
+/** Ends a request with its own status, whoever asks. The message is fit for the client; `cause` is for the log. */
+export class RequestError extends Error {
+  override readonly name = 'RequestError'
+  readonly statusCode: number
+  readonly code: ErrorCode
+
+  constructor (statusCode: number, code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options)
+    this.statusCode = statusCode
+    this.code = code
+  }
+}
+
+export type SecurityError = AuthenticationError | AccessDeniedError | RequestError
+
+export const isSecurityError = (error: unknown): error is SecurityError =>
+  error instanceof AuthenticationError || error instanceof AccessDeniedError || error instanceof RequestError
+
+/** Something that we depend on is broken. What broke stays out of the message. */
+export const unavailable = (code: ErrorCode, cause: unknown): RequestError =>
+  cause instanceof RequestError ? cause : new RequestError(503, code, 'The service is unavailable. Please try again later.', { cause })

@@ -1,0 +1,105 @@
+import type { Authentication, UserAuthentication } from '../../types/authentication.js'
+import type { ErrorCode } from '../../types/common.js'
+import type { BuildEvents, RequestSummary, RuntimeEvents, SecurityEvents, SecurityHook, SecurityHooks } from '../../types/hooks.js'
+import { erased, isSignedIn } from '../authentication/authentication.js'
+import { redact } from '../errors/redact.js'
+import { RequestError, type SecurityError } from '../errors/refusals.js'
+import { orElse } from '../support/awaitable.js'
+import { expectFunction, expectKeys } from '../support/expect.js'
+import type { Logger } from '../support/logger.js'
+
+const BUILD_HOOKS = ['onBeforeInit', 'onBeforeConfigure', 'onBuilt'] satisfies Array<keyof BuildEvents>
+const RUNTIME_HOOKS = [
+  'onAuthenticationSuccess', 'onAuthenticationFailure', 'onAuthorizationDenied', 'onLogout', 'onSessionRevoked'
+] satisfies Array<keyof RuntimeEvents>
+
+/** The request during which something happened. */
+export interface Occasion {
+  readonly summary: RequestSummary
+  readonly request: { readonly log: Logger }
+}
+
+/** Turns what happens into a log line and a call of the application's hooks. No secret passes through. */
+export class SecurityEventBus {
+  readonly #hooks = new Map<string, Array<(event: never) => unknown>>()
+  readonly #log: Logger
+  readonly #reported = new WeakSet<Error>()
+
+  constructor (log: Logger, hooks: SecurityHooks = {}) {
+    this.#log = log
+    for (const [name, given] of Object.entries(expectKeys(hooks, [...BUILD_HOOKS, ...RUNTIME_HOOKS], 'hooks'))) {
+      for (const hook of [given ?? []].flat()) this.#add(name, hook)
+    }
+  }
+
+  addHook<Name extends keyof RuntimeEvents> (name: Name, hook: SecurityHook<Name>): void {
+    expectKeys({ [name]: hook }, RUNTIME_HOOKS, 'security.addHook(), which takes run-time hooks only,')
+    this.#add(name, hook)
+  }
+
+  async building<Name extends keyof BuildEvents> (name: Name, event: BuildEvents[Name]): Promise<void> {
+    for (const hook of this.#hooks.get(name) ?? []) await hook(event as never)
+  }
+
+  warn (code: ErrorCode, message: string, fields: object = {}): void {
+    this.#log.warn({ code, ...fields }, message)
+  }
+
+  loginSucceeded (authentication: UserAuthentication, mechanism: string, occasion?: Occasion): void {
+    const request = occasion?.summary
+    this.#logOf(occasion).info({ event: 'authenticationSuccess', username: authentication.name, mechanism, ...where(request) }, 'Login succeeded')
+    this.#emit('onAuthenticationSuccess', { authentication: erased(authentication), mechanism, request }, occasion)
+  }
+
+  loginFailed (error: SecurityError, username: string | undefined, mechanism: string, occasion?: Occasion): void {
+    const request = occasion?.summary
+    this.#reported.add(error)
+    this.#logFailure(error, { event: 'authenticationFailure', username, mechanism, ...where(request) }, 'Login failed', occasion)
+    this.#emit('onAuthenticationFailure', { username, error, mechanism, request }, occasion)
+  }
+
+  refused (error: SecurityError, current: Authentication | null, occasion: Occasion, fields: object = {}): void {
+    if (this.#reported.has(error)) return
+    const request = occasion.summary
+    if (error instanceof RequestError) return this.#logFailure(error, { event: 'requestRejected', ...where(request) }, error.message, occasion)
+
+    const authentication = isSignedIn(current) ? orElse(() => erased(current), () => null) as Authentication | null : current
+    const username = isSignedIn(current) ? current.name : undefined
+    this.#logFailure(error, { event: 'authorizationDenied', username, ...where(request), ...fields }, 'Access denied', occasion)
+    this.#emit('onAuthorizationDenied', { authentication, error, request }, occasion)
+  }
+
+  loggedOut (authentication: UserAuthentication, occasion: Occasion): void {
+    const request = occasion.summary
+    this.#logOf(occasion).info({ event: 'logout', username: authentication.name, ...where(request) }, 'Signed out')
+    this.#emit('onLogout', { authentication: erased(authentication), request }, occasion)
+  }
+
+  sessionRevoked (event: RuntimeEvents['onSessionRevoked'], occasion?: Occasion): void {
+    this.#logOf(occasion).info({ event: 'sessionRevoked', username: event.username, reason: event.reason }, 'Session ended')
+    this.#emit('onSessionRevoked', event, occasion)
+  }
+
+  #add (name: string, hook: (event: never) => unknown): void {
+    this.#hooks.set(name, [...this.#hooks.get(name) ?? [], expectFunction(hook, `The hook ${name}`)])
+  }
+
+  #logOf (occasion: Occasion | undefined): Logger {
+    return occasion?.request.log ?? this.#log
+  }
+
+  #logFailure (error: SecurityError, fields: object, message: string, occasion: Occasion | undefined): void {
+    if (error.statusCode >= 500) this.#logOf(occasion).error({ ...fields, code: error.code, err: error.cause }, message)
+    else this.#logOf(occasion).warn({ ...fields, code: error.code }, message)
+  }
+
+  #emit<Name extends keyof RuntimeEvents> (name: Name, event: SecurityEvents[Name], occasion: Occasion | undefined): void {
+    for (const hook of this.#hooks.get(name) ?? []) {
+      void orElse(() => hook(Object.freeze(event) as never), (error) => {
+        this.#logOf(occasion).error({ code: 'FST_SEC_HOOK_FAILED', hook: name, err: redact(error) }, 'A security hook threw')
+      })
+    }
+  }
+}
+
+const where = (request: RequestSummary | undefined): object => request ? { method: request.method, path: request.path, ip: request.ip } : {}

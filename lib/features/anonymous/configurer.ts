@@ -1,0 +1,32 @@
+import type { AnonymousAuthentication } from '../../../types/authentication.js'
+import { expectText, expectTexts } from '../../support/expect.js'
+import { step } from '../../web/filters/step.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+
+/** Gives a stranger an identity, so that rules and handlers need no special case for one. */
+export class AnonymousConfigurer {
+  #principal = 'anonymousUser'
+  #authorities = ['ROLE_ANONYMOUS']
+
+  principal (name: string): this {
+    this.#principal = expectText(name, 'The anonymous principal')
+    return this
+  }
+
+  authorities (...authorities: string[]): this {
+    this.#authorities = expectTexts(authorities, 'The anonymous authorities')
+    return this
+  }
+
+  configure (http: HttpSecurity): void {
+    const name = this.#principal
+    const anonymous: AnonymousAuthentication =
+      Object.freeze({ name, principal: name, authorities: Object.freeze(this.#authorities), anonymous: true, rememberMe: false, details: null })
+    http.addFilter({
+      name: 'anonymous',
+      onRequest: step((exchange) => {
+        if (!exchange.request.authentication) exchange.authenticateAs(anonymous)
+      })
+    })
+  }
+}

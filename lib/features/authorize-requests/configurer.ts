@@ -1,0 +1,81 @@
+import type { AccessCheck } from '../../../types/authorization.js'
+import type { Authority, Role } from '../../../types/common.js'
+import { type Condition, type Grant, grantCondition, KEYWORDS } from '../../authorization/conditions.js'
+import type { Hierarchy } from '../../authorization/hierarchy.js'
+import type { Applied } from '../../builder/configurer.js'
+import { invalidOption } from '../../errors/configuration.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { type Selecting, selecting } from '../../web/matchers/selectors.js'
+import { HIERARCHY, OPEN_REQUESTS } from '../../web/wiring.js'
+import { type Access, checkAccess, conditionAccess, ipAccess } from './access.js'
+import { authorizationFilter } from './filter.js'
+import { compileRules, type Declaration } from './rules.js'
+
+/** What may be said about some requests. */
+export interface AccessChoices<Next> {
+  permitAll (): Next
+  denyAll (): Next
+  /** Only visitors who are not signed in. */
+  anonymous (): Next
+  authenticated (): Next
+  /** Signed in, and not by a remember-me cookie. */
+  fullyAuthenticated (): Next
+  rememberMe (): Next
+  hasRole (role: Role): Next
+  hasAnyRole (...roles: Role[]): Next
+  hasAuthority (authority: Authority): Next
+  hasAnyAuthority (...authorities: Authority[]): Next
+  /** Addresses, or ranges such as `10.0.0.0/8`. */
+  hasIpAddress (...addresses: string[]): Next
+  access (check: AccessCheck): Next
+}
+
+/** The URL rules. They are tried in order, and the first that matches decides. */
+export interface AuthorizeRequestsConfigurer extends Selecting<AccessChoices<AuthorizeRequestsConfigurer & Applied<HttpSecurity>>> {
+  configure (http: HttpSecurity): void
+}
+
+export function authorizeRequestsConfigurer (): AuthorizeRequestsConfigurer {
+  const declarations: Declaration[] = []
+  const configurer: AuthorizeRequestsConfigurer = {
+    ...selecting((selectors) => {
+      const declaration: Declaration = { selectors, access: undefined }
+      declarations.push(declaration)
+      return accessChoices((access) => {
+        if (declaration.access) throw invalidOption('One rule was given two kinds of access.', 'combine them in access(check), or use the route\'s authorize option.')
+        declaration.access = access
+        return configurer as AuthorizeRequestsConfigurer & Applied<HttpSecurity>
+      })
+    }),
+
+    configure (http) {
+      const rules = compileRules(declarations, http.getSharedObject(OPEN_REQUESTS), http.getSharedObject(HIERARCHY), http.runtime.routing)
+      http.addFilter(authorizationFilter(rules))
+    }
+  }
+  return configurer
+}
+
+function accessChoices<Next> (choose: (access: (hierarchy: Hierarchy) => Access) => Next): AccessChoices<Next> {
+  const fixed = (access: Access): Next => choose(() => access)
+  const keyword = (condition: Condition) => (): Next => fixed(conditionAccess(condition))
+  const grant = (name: Grant) => (...names: string[]): Next => {
+    if (!name.startsWith('hasAny') && names.length > 1) throw invalidOption(`${name}() takes one name.`, `use ${name.replace('has', 'hasAny')}().`)
+    const compile = grantCondition(name, names, `${name}()`)
+    return choose((hierarchy) => conditionAccess(compile(hierarchy)))
+  }
+  return {
+    permitAll: keyword(KEYWORDS.permitAll),
+    denyAll: keyword(KEYWORDS.denyAll),
+    anonymous: keyword(KEYWORDS.anonymous),
+    authenticated: keyword(KEYWORDS.authenticated),
+    fullyAuthenticated: keyword(KEYWORDS.fullyAuthenticated),
+    rememberMe: keyword(KEYWORDS.rememberMe),
+    hasRole: grant('hasRole'),
+    hasAnyRole: grant('hasAnyRole'),
+    hasAuthority: grant('hasAuthority'),
+    hasAnyAuthority: grant('hasAnyAuthority'),
+    hasIpAddress: (...addresses) => fixed(ipAccess(addresses)),
+    access: (check) => fixed(checkAccess(check))
+  }
+}

@@ -1,0 +1,50 @@
+import { KEYWORDS } from '../../authorization/conditions.js'
+import type { Hierarchy } from '../../authorization/hierarchy.js'
+import { ConfigurationError } from '../../errors/configuration.js'
+import { EarlierMatchers } from '../../web/matchers/covers.js'
+import { compileMatchers, type Matcher } from '../../web/matchers/matcher.js'
+import { describeSelector, type Selector } from '../../web/matchers/selectors.js'
+import type { Routing } from '../../web/matchers/target.js'
+import { type Access, conditionAccess } from './access.js'
+
+export interface Declaration {
+  readonly selectors: readonly Selector[]
+  access: ((hierarchy: Hierarchy) => Access) | undefined
+}
+
+/** One pattern of a declaration. */
+export interface Rule {
+  readonly matcher: Matcher
+  readonly access: Access
+}
+
+/** Puts the open requests first, and stops start-up for a rule that could never decide anything. */
+export function compileRules (declarations: readonly Declaration[], open: readonly Selector[], hierarchy: Hierarchy, routing: Routing): Rule[] {
+  const permitAll = conditionAccess(KEYWORDS.permitAll)
+  const rules: Rule[] = compileMatchers(open, routing).map((matcher) => ({ matcher, access: permitAll }))
+  const opened = new EarlierMatchers(routing)
+  const earlier = new EarlierMatchers(routing)
+  for (const { matcher } of rules) opened.add(matcher)
+
+  for (const declaration of declarations) {
+    const access = declaration.access?.(hierarchy)
+    if (!access) {
+      throw new ConfigurationError('FST_SEC_RULE_INCOMPLETE', `The rule for ${declaration.selectors.map(describeSelector).join(', ')} says nothing about access.`,
+        'end it with permitAll(), authenticated(), hasRole(…) or the like.')
+    }
+    const matchers = compileMatchers(declaration.selectors, routing)
+    for (const matcher of matchers) {
+      const hiding = earlier.hiding(matcher)
+      if (hiding) throw hidden(matcher, `the earlier rule for ${hiding.description} takes all its requests`, 'put the narrower rule first.')
+      if (access.condition !== KEYWORDS.permitAll && opened.hiding(matcher)) {
+        throw hidden(matcher, 'the login or logout configurer keeps that path open', 'remove the rule, or that configurer\'s permitAll().')
+      }
+      rules.push({ matcher, access })
+    }
+    for (const matcher of matchers) earlier.add(matcher)
+  }
+  return rules
+}
+
+const hidden = (matcher: Matcher, why: string, remedy: string): ConfigurationError =>
+  new ConfigurationError('FST_SEC_RULE_HIDDEN', `The rule for ${matcher.description} can never apply: ${why}.`, remedy)

@@ -1,0 +1,74 @@
+import type { FastifyRequest } from 'fastify'
+import type { Filter } from '../../../types/http.js'
+import { AccessDeniedError } from '../../errors/refusals.js'
+import { DEFAULT_CSRF_NAMES, tokenMatches } from '../../sessions/csrf-token.js'
+import { bodyField } from '../../web/body.js'
+import type { Exchange } from '../../web/exchange.js'
+import { step } from '../../web/filters/step.js'
+import { anyMatches, type Matcher } from '../../web/matchers/matcher.js'
+import { isForeign } from './origin.js'
+
+export interface CsrfSettings {
+  readonly ignored: readonly Matcher[]
+}
+
+const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE'])
+const FORM = /^(?:application\/x-www-form-urlencoded|multipart\/form-data)\s*(?:;|$)/i
+const HEADER = DEFAULT_CSRF_NAMES.headerName.toLowerCase()
+const FIELD = DEFAULT_CSRF_NAMES.parameterName
+
+const missing = (): Error => new AccessDeniedError('The CSRF token is missing, or the session has expired. Load the page again.', { code: 'FST_SEC_CSRF_MISSING' })
+const invalid = (): Error => new AccessDeniedError('The CSRF token is not valid. Load the page again.', { code: 'FST_SEC_CSRF_INVALID' })
+const crossSite = (): Error => new AccessDeniedError('Requests from other sites are refused.', { code: 'FST_SEC_CSRF_CROSS_SITE' })
+
+const isForm = ({ headers }: FastifyRequest): boolean => FORM.test(headers['content-type'] ?? '')
+
+function verify (token: unknown, secret: Buffer): void {
+  if (token === undefined) throw missing()
+  if (!tokenMatches(token, secret)) throw invalid()
+}
+
+/** Takes the token out of a form, so that neither a schema nor the handler meets it. */
+function liftToken (request: FastifyRequest): unknown {
+  const field = bodyField(request, FIELD)
+  if (field === undefined || !isForm(request)) return undefined
+  delete (request.body as Record<string, unknown>)[FIELD]
+  // @fastify/multipart can attach a field as an object.
+  return typeof field === 'object' && field !== null && 'value' in field ? field.value : field
+}
+
+export function csrfFilter ({ ignored }: CsrfSettings): Filter {
+  const isIgnored = (exchange: Exchange): boolean =>
+    anyMatches(ignored, exchange) && (!exchange.secondReading || anyMatches(ignored, exchange.secondReading))
+
+  /** With `final` unset, a body that a later hook has yet to attach is waited for. */
+  function checkBody (exchange: Exchange, final: boolean): void {
+    if (SAFE_METHODS.has(exchange.method)) return
+    const token = liftToken(exchange.request)
+    const secret = exchange.csrfPending
+    if (!secret || (!final && exchange.request.body === undefined)) return
+    exchange.csrfPending = undefined
+    verify(token, secret)
+  }
+
+  return {
+    name: 'csrf',
+
+    onRequest: step((exchange) => {
+      const { request, session } = exchange
+      if (SAFE_METHODS.has(exchange.method) || isIgnored(exchange)) return
+      if (!session?.isAvailable) {
+        if (isForeign(request)) throw crossSite()
+        return
+      }
+      const secret = session.storedId?.csrfSecret
+      if (!secret) throw missing()
+      const header = request.headers[HEADER]
+      if (header === undefined && isForm(request)) exchange.csrfPending = secret
+      else verify(header, secret)
+    }),
+
+    preValidation: step((exchange) => checkBody(exchange, false)),
+    preHandler: step((exchange) => checkBody(exchange, true))
+  }
+}

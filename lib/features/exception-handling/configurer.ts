@@ -1,0 +1,48 @@
+import type { ErrorHandler, RequestMatcher } from '../../../types/http.js'
+import { expectFunction } from '../../support/expect.js'
+import type { EntryPoints } from '../../web/answers/entry-points.js'
+import { placeholder } from '../../web/filters/step.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { requestSelectors } from '../../web/matchers/selectors.js'
+import { REQUEST_CACHE } from '../../web/shared-objects.js'
+import { SERVICES } from '../../web/wiring.js'
+import { translator } from './translator.js'
+
+/** Turns refusals into answers: a stranger is asked to sign in, and a user is told no. */
+export class ExceptionHandlingConfigurer {
+  readonly #entryPoints: EntryPoints
+  #accessDeniedHandler: ErrorHandler | undefined
+
+  /** @internal */
+  constructor (entryPoints: EntryPoints) {
+    this.#entryPoints = entryPoints
+  }
+
+  /** Replaces the entry points of all login mechanisms, and switches the generated pages off. */
+  authenticationEntryPoint (entryPoint: ErrorHandler): this {
+    this.#entryPoints.explicit = expectFunction(entryPoint, 'authenticationEntryPoint')
+    return this
+  }
+
+  /** An entry point for some requests. The first that matches is used. */
+  defaultAuthenticationEntryPointFor (entryPoint: ErrorHandler, matcher: RequestMatcher): this {
+    const what = 'defaultAuthenticationEntryPointFor()'
+    this.#entryPoints.defaults.push({ handler: expectFunction(entryPoint, `The first argument of ${what}`), selectors: requestSelectors([matcher], what) })
+    return this
+  }
+
+  accessDeniedHandler (handler: ErrorHandler): this {
+    this.#accessDeniedHandler = expectFunction(handler, 'accessDeniedHandler')
+    return this
+  }
+
+  configure (http: HttpSecurity): void {
+    http.getSharedObject(SERVICES).translate = translator({
+      entryPoints: this.#entryPoints,
+      accessDeniedHandler: this.#accessDeniedHandler,
+      requestCache: http.getSharedObject(REQUEST_CACHE),
+      routing: http.runtime.routing
+    })
+    http.addFilter(placeholder('exceptionTranslation'))
+  }
+}

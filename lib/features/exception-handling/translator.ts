@@ -1,0 +1,40 @@
+import type { ErrorHandler, RequestCache } from '../../../types/http.js'
+import { AuthenticationError } from '../../errors/refusals.js'
+import type { EntryPoint, EntryPoints } from '../../web/answers/entry-points.js'
+import { callsForLogin, plainRefusal } from '../../web/answers/refuse.js'
+import { runHandler } from '../../web/answers/run-handler.js'
+import { ACCESS_DENIED, sendRefusal, UNAUTHENTICATED } from '../../web/answers/send.js'
+import type { Exchange } from '../../web/exchange.js'
+import type { ChainServices } from '../../web/filter-chain.js'
+import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
+import type { Routing } from '../../web/matchers/target.js'
+
+export interface TranslatorSettings {
+  readonly entryPoints: EntryPoints
+  readonly accessDeniedHandler: ErrorHandler | undefined
+  readonly requestCache: RequestCache | undefined
+  readonly routing: Routing
+}
+
+export function translator ({ entryPoints, accessDeniedHandler, requestCache, routing }: TranslatorSettings): NonNullable<ChainServices['translate']> {
+  const { explicit, defaults } = entryPoints
+  const candidates = defaults.map((entryPoint) => ({ entryPoint, matchers: compileMatchers(entryPoint.selectors, routing) }))
+  const fallback = defaults.find(({ isFallback }) => isFallback) ?? defaults[0]
+
+  function entryPointFor (exchange: Exchange): Omit<EntryPoint, 'selectors'> | undefined {
+    if (explicit) return { handler: explicit }
+    return candidates.find(({ matchers }) => anyMatches(matchers, exchange))?.entryPoint ?? fallback
+  }
+
+  return async (exchange, error) => {
+    if (!callsForLogin(exchange, error)) {
+      return await runHandler(exchange, accessDeniedHandler, error, () => sendRefusal(exchange, plainRefusal(exchange, error)))
+    }
+    const entryPoint = entryPointFor(exchange)
+    // With no way to sign in, 401 would promise one.
+    if (!entryPoint) return sendRefusal(exchange, ACCESS_DENIED)
+    if (!entryPoint.isChallenge) await requestCache?.saveRequest(exchange.request, exchange.reply)
+    const reason = error instanceof AuthenticationError ? error : new AuthenticationError(undefined, { cause: error })
+    await runHandler(exchange, entryPoint.handler, reason, () => sendRefusal(exchange, UNAUTHENTICATED))
+  }
+}

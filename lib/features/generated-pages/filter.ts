@@ -1,0 +1,44 @@
+import type { CsrfToken, Filter, LoginPageModel, LoginPageRenderer } from '../../../types/http.js'
+import { andThen } from '../../support/awaitable.js'
+import { requestsFor } from '../../web/answers/open-requests.js'
+import { sendPage } from '../../web/answers/send.js'
+import type { Exchange } from '../../web/exchange.js'
+import { step } from '../../web/filters/step.js'
+import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
+import type { Routing } from '../../web/matchers/target.js'
+import { DEFAULT_LOGIN_URL, type LoginPageFacts } from '../../web/wiring.js'
+import { logoutPage } from './pages.js'
+
+export interface PageSettings {
+  readonly facts: LoginPageFacts
+  readonly logoutUrl: string | undefined
+  readonly withCsrf: boolean
+  readonly renderer: LoginPageRenderer
+  readonly routing: Routing
+}
+
+/** The query only picks one of our texts. None of it reaches the page. */
+function messageFor ({ request }: Exchange): LoginPageModel['message'] {
+  const query = new URLSearchParams(request.url.split('?')[1])
+  if (query.has('error')) return { kind: 'error', text: request.takeLoginFailure()?.message ?? 'Invalid credentials' }
+  if (query.has('logout')) return { kind: 'notice', text: 'You have been signed out' }
+  return query.has('expired') ? { kind: 'error', text: 'Your session has ended. Please sign in again.' } : undefined
+}
+
+export function loginPageFilter ({ facts, logoutUrl, withCsrf, renderer, routing }: PageSettings): Filter {
+  const login = compileMatchers(requestsFor(DEFAULT_LOGIN_URL, 'GET'), routing)
+  const logout = compileMatchers(logoutUrl === undefined ? [] : requestsFor(logoutUrl, 'GET'), routing)
+  const form = facts.form && { ...facts.form, rememberMeParameter: facts.rememberMeParameter }
+  const tokenFor = ({ request }: Exchange): CsrfToken | undefined => withCsrf ? request.csrfToken() : undefined
+
+  return {
+    name: 'loginPage',
+    onRequest: step((exchange) => {
+      if (exchange.claimedBy !== undefined) return
+      if (anyMatches(logout, exchange)) return sendPage(exchange, 200, logoutPage(logoutUrl ?? '', tokenFor(exchange)))
+      if (!anyMatches(login, exchange)) return
+      const model = { form, links: facts.links, csrf: form && tokenFor(exchange), message: messageFor(exchange) }
+      return andThen(renderer.render(model, exchange.request), (markup) => sendPage(exchange, 200, markup))
+    })
+  }
+}

@@ -1,0 +1,128 @@
+import { invalidOption } from '../../errors/configuration.js'
+import { expectBoolean, expectHeaderValue, expectInteger, expectOneOf } from '../../support/expect.js'
+import type { Exchange } from '../../web/exchange.js'
+import { policyValue } from './csp.js'
+
+type Values = Readonly<Record<string, string | ((exchange: Exchange) => string)>>
+
+/** Headers by the replies that get them. */
+export interface HeaderSet {
+  readonly always?: Values
+  readonly overHttps?: Values
+  /** All or none: they are left out when the handler set any of them, and on a 304. */
+  readonly caching?: Values
+}
+
+export interface HeaderSource {
+  headers (): HeaderSet
+}
+
+export class FixedHeaders implements HeaderSource {
+  readonly #set: HeaderSet
+
+  constructor (set: HeaderSet) {
+    this.#set = set
+  }
+
+  headers (): HeaderSet {
+    return this.#set
+  }
+}
+
+export class FrameOptions implements HeaderSource {
+  #value = 'DENY'
+
+  deny (): this {
+    this.#value = 'DENY'
+    return this
+  }
+
+  sameOrigin (): this {
+    this.#value = 'SAMEORIGIN'
+    return this
+  }
+
+  headers (): HeaderSet {
+    return { always: { 'x-frame-options': this.#value } }
+  }
+}
+
+export class StrictTransportSecurity implements HeaderSource {
+  #seconds = 31_536_000
+  #includeSubDomains = true
+  #preload = false
+
+  maxAgeInSeconds (seconds: number): this {
+    this.#seconds = expectInteger(seconds, 'maxAgeInSeconds', 0)
+    return this
+  }
+
+  includeSubDomains (include = true): this {
+    this.#includeSubDomains = expectBoolean(include, 'includeSubDomains')
+    return this
+  }
+
+  preload (preload = true): this {
+    this.#preload = expectBoolean(preload, 'preload')
+    return this
+  }
+
+  headers (): HeaderSet {
+    const directives = [`max-age=${this.#seconds}`, this.#includeSubDomains && 'includeSubDomains', this.#preload && 'preload']
+    return { overHttps: { 'strict-transport-security': directives.filter(Boolean).join(' ; ') } }
+  }
+}
+
+export class ContentSecurityPolicy implements HeaderSource {
+  #policy = 'default-src \'self\''
+  #reportOnly = false
+
+  /** `{nonce}` stands for `request.cspNonce()`, as in `script-src 'nonce-{nonce}'`. The text may span lines. */
+  policyDirectives (policy: string): this {
+    this.#policy = expectHeaderValue(typeof policy === 'string' ? policy.trim().replace(/\s+/g, ' ') : policy, 'policyDirectives')
+    return this
+  }
+
+  reportOnly (reportOnly = true): this {
+    this.#reportOnly = expectBoolean(reportOnly, 'reportOnly')
+    return this
+  }
+
+  headers (): HeaderSet {
+    return { always: { [`content-security-policy${this.#reportOnly ? '-report-only' : ''}`]: policyValue(this.#policy) } }
+  }
+}
+
+const REFERRER_POLICIES = [
+  'no-referrer', 'no-referrer-when-downgrade', 'same-origin', 'origin', 'strict-origin', 'origin-when-cross-origin',
+  'strict-origin-when-cross-origin', 'unsafe-url'
+] as const
+
+export type ReferrerPolicyValue = typeof REFERRER_POLICIES[number]
+
+export class ReferrerPolicy implements HeaderSource {
+  #policy: ReferrerPolicyValue = 'no-referrer'
+
+  policy (policy: ReferrerPolicyValue): this {
+    this.#policy = expectOneOf(policy, REFERRER_POLICIES, 'The referrer policy')
+    return this
+  }
+
+  headers (): HeaderSet {
+    return { always: { 'referrer-policy': this.#policy } }
+  }
+}
+
+export class PermissionsPolicy implements HeaderSource {
+  #policy: string | undefined
+
+  policy (policy: string): this {
+    this.#policy = expectHeaderValue(policy, 'The permissions policy')
+    return this
+  }
+
+  headers (): HeaderSet {
+    if (this.#policy === undefined) throw invalidOption('permissionsPolicy() has no policy.', 'add one, such as policy(\'camera=(), geolocation=()\').')
+    return { always: { 'permissions-policy': this.#policy } }
+  }
+}

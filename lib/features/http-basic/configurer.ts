@@ -1,0 +1,52 @@
+import type { ErrorHandler } from '../../../types/http.js'
+import { expectFunction, expectHeaderValue } from '../../support/expect.js'
+import { isXhr, wantsPage } from '../../web/answers/clients.js'
+import { sendRefusal, UNAUTHENTICATED } from '../../web/answers/send.js'
+import { exchangeOf } from '../../web/exchange.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { type DetailsSource, loginFlow } from '../../web/login/flow.js'
+import { missingUsers } from '../../web/login/interactive.js'
+import { ENTRY_POINTS } from '../../web/wiring.js'
+import { httpBasicFilter } from './filter.js'
+
+/** Checks the Authorization header of each request. It never signs a session in. */
+export class HttpBasicConfigurer {
+  #realm = 'Realm'
+  #detailsSource: DetailsSource | undefined
+
+  #entryPoint: ErrorHandler = (request, reply) => {
+    // The challenge would open the browser's password dialog over a page that has its own.
+    if (!isXhr(request)) reply.header('www-authenticate', `Basic realm="${this.#realm.replace(/["\\]/g, '\\$&')}"`)
+    sendRefusal(exchangeOf(request), UNAUTHENTICATED)
+  }
+
+  realmName (realm: string): this {
+    this.#realm = expectHeaderValue(realm, 'realmName')
+    return this
+  }
+
+  /** Replaces the challenge, for missing and for wrong credentials. */
+  authenticationEntryPoint (entryPoint: ErrorHandler): this {
+    this.#entryPoint = expectFunction(entryPoint, 'authenticationEntryPoint')
+    return this
+  }
+
+  authenticationDetailsSource (source: DetailsSource): this {
+    this.#detailsSource = expectFunction(source, 'authenticationDetailsSource')
+    return this
+  }
+
+  init (http: HttpSecurity): void {
+    http.getSharedObject(ENTRY_POINTS).defaults.push({
+      handler: this.#entryPoint,
+      selectors: [{ kind: 'predicate', predicate: (request) => !wantsPage(request) }],
+      isChallenge: true,
+      isFallback: true
+    })
+  }
+
+  configure (http: HttpSecurity): void {
+    if (!http.manager) throw missingUsers(http, 'httpBasic()')
+    http.addFilter(httpBasicFilter(loginFlow(http, 'httpBasic', this.#detailsSource), this.#entryPoint))
+  }
+}

@@ -1,0 +1,40 @@
+import { isUtf8 } from 'node:buffer'
+import type { Credentials } from '../../../types/authentication.js'
+import type { ErrorHandler, Filter } from '../../../types/http.js'
+import { AuthenticationError } from '../../errors/refusals.js'
+import { runHandler } from '../../web/answers/run-handler.js'
+import { sendRefusal, UNAUTHENTICATED } from '../../web/answers/send.js'
+import type { Exchange } from '../../web/exchange.js'
+import { step } from '../../web/filters/step.js'
+import type { LoginFlow } from '../../web/login/flow.js'
+
+const SCHEME = /^basic(?: |$)/i
+
+/** A malformed header gives credentials without a name, which fail like any others. */
+function credentialsOf (header: string): Credentials {
+  const [, encoded = ''] = /^basic +([A-Za-z0-9+/]+={0,2})$/i.exec(header) ?? []
+  const bytes = Buffer.from(encoded, 'base64')
+  // Some clients, such as Python's requests and btoa(), still send Latin-1.
+  const text = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1')
+  const colon = text.indexOf(':')
+  return colon < 0 ? { kind: 'password' } : { kind: 'password', username: text.slice(0, colon), password: text.slice(colon + 1) }
+}
+
+export function httpBasicFilter (flow: LoginFlow, entryPoint: ErrorHandler): Filter {
+  async function signIn (exchange: Exchange, header: string): Promise<void> {
+    try {
+      await flow.authenticate(exchange, credentialsOf(header))
+    } catch (error) {
+      if (!(error instanceof AuthenticationError)) throw error
+      await runHandler(exchange, entryPoint, error, () => sendRefusal(exchange, UNAUTHENTICATED))
+    }
+  }
+
+  return {
+    name: 'httpBasic',
+    onRequest: step((exchange) => {
+      const header = exchange.request.headers.authorization
+      if (header !== undefined && exchange.claimedBy === undefined && SCHEME.test(header)) return signIn(exchange, header)
+    })
+  }
+}

@@ -1,0 +1,33 @@
+import type { Authentication } from '../../../types/authentication.js'
+import type { Filter, Handler } from '../../../types/http.js'
+import { isSignedIn } from '../../authentication/authentication.js'
+import { isScript, wantsPage } from '../../web/answers/clients.js'
+import { runHandler } from '../../web/answers/run-handler.js'
+import { redirect } from '../../web/answers/send.js'
+import type { Exchange } from '../../web/exchange.js'
+import { claimingFilter } from '../../web/login/claiming-filter.js'
+import type { LogoutFlow } from '../../web/login/logout-flow.js'
+import type { Matcher } from '../../web/matchers/matcher.js'
+
+export interface LogoutSettings {
+  readonly matchers: readonly Matcher[]
+  readonly logOut: LogoutFlow
+  readonly successUrl: string
+  readonly successHandler: Handler<Authentication | null> | undefined
+  /** With Basic or bearer tokens on, a client that does not ask for a page is taken for a program. */
+  readonly hasApiClients: boolean
+}
+
+export function logoutFilter ({ matchers, logOut, successUrl, successHandler, hasApiClients }: LogoutSettings): Filter {
+  function answer (exchange: Exchange): void {
+    const { request, reply } = exchange
+    if (hasApiClients ? !wantsPage(request) : isScript(request)) reply.code(204).send()
+    else redirect(exchange, successUrl)
+  }
+
+  return claimingFilter('logout', matchers, async (exchange) => {
+    const { authentication } = exchange.request
+    await logOut(exchange)
+    await runHandler(exchange, successHandler, isSignedIn(authentication) ? authentication : null, () => answer(exchange))
+  })
+}

@@ -1,0 +1,38 @@
+import type { SecurityContextRepository } from '../../../types/http.js'
+import { expectBoolean, expectMethods } from '../../support/expect.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { loginFlow } from '../../web/login/flow.js'
+import { SECURITY_CONTEXT_REPOSITORY } from '../../web/shared-objects.js'
+import { SESSION_POLICY } from '../../web/wiring.js'
+import { securityContextFilter } from './filter.js'
+import { SessionRepository } from './session-repository.js'
+
+/** Opens the session, and restores the login that an earlier request made. */
+export class SecurityContextConfigurer {
+  #repository: SecurityContextRepository | undefined
+  #explicitSave = true
+
+  /** Keeps logins somewhere other than in the session. Time-outs and revocation are then the repository's concern. */
+  securityContextRepository (repository: SecurityContextRepository): this {
+    this.#repository = expectMethods(repository, ['load', 'save'], 'A security-context repository')
+    return this
+  }
+
+  /** With false, a user whom the application puts in `request.authentication` is signed in to the session too. */
+  requireExplicitSave (explicit: boolean): this {
+    this.#explicitSave = expectBoolean(explicit, 'The argument of requireExplicitSave()')
+    return this
+  }
+
+  init (http: HttpSecurity): void {
+    http.setSharedObject(SECURITY_CONTEXT_REPOSITORY, this.#repository ?? http.getSharedObject(SECURITY_CONTEXT_REPOSITORY) ?? new SessionRepository(http))
+  }
+
+  configure (http: HttpSecurity): void {
+    http.addFilter(securityContextFilter({
+      policy: http.getSharedObject(SESSION_POLICY),
+      repository: http.getSharedObject(SECURITY_CONTEXT_REPOSITORY) as SecurityContextRepository,
+      implicitLogin: this.#explicitSave ? undefined : loginFlow(http, 'securityContext')
+    }))
+  }
+}

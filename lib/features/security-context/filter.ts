@@ -1,0 +1,62 @@
+import type { Authentication } from '../../../types/authentication.js'
+import type { Awaitable } from '../../../types/common.js'
+import type { Filter, SecurityContextRepository } from '../../../types/http.js'
+import { isSignedIn, toAuthentication } from '../../authentication/authentication.js'
+import type { SessionPolicy } from '../../sessions/policy.js'
+import { RequestSession } from '../../sessions/request-session.js'
+import { andThen, orElse } from '../../support/awaitable.js'
+import type { Exchange } from '../../web/exchange.js'
+import { step } from '../../web/filters/step.js'
+import { asSecurityError, type LoginFlow } from '../../web/login/flow.js'
+import { SessionRepository } from './session-repository.js'
+
+export interface SecurityContextSettings {
+  readonly policy: SessionPolicy
+  readonly repository: SecurityContextRepository
+  readonly implicitLogin: LoginFlow | undefined
+}
+
+function fail (error: unknown): never {
+  throw asSecurityError(error)
+}
+
+export function securityContextFilter ({ policy, repository, implicitLogin }: SecurityContextSettings): Filter {
+  const complete = (loaded: Authentication | null | undefined): Authentication | null => isSignedIn(loaded) ? toAuthentication(loaded) : null
+  const load = repository instanceof SessionRepository
+    ? (exchange: Exchange) => repository.load(exchange.request)
+    : (exchange: Exchange) => orElse(() => andThen(repository.load(exchange.request), complete), fail)
+
+  const restore = (exchange: Exchange): Awaitable<void> => andThen(load(exchange), (authentication) => {
+    if (authentication) exchange.authenticateAs(authentication)
+    return exchange.session?.touch()
+  })
+
+  /** Under `requireExplicitSave(false)`. Basic and the other built-in mechanisms have accounted for their users. */
+  function saveImplicitly (exchange: Exchange): Awaitable<unknown> {
+    const { request: { authentication }, accountedFor, session } = exchange
+    if (!implicitLogin || authentication === accountedFor || !isSignedIn(authentication)) return
+    exchange.accountedFor = authentication
+    const isKept = isSignedIn(accountedFor) && accountedFor.name === authentication.name && (!session || session.stored?.login)
+    if (!isKept) return implicitLogin.establish(exchange, toAuthentication(authentication))
+  }
+
+  return {
+    name: 'securityContext',
+
+    onRequest: step((exchange) => {
+      const { request, reply, runtime } = exchange
+      const carrier = policy.creation === 'stateless' ? undefined : runtime.openCarrier(request, reply)
+      if (!carrier) return restore(exchange)
+      const session = new RequestSession(runtime.store, policy, carrier)
+      // It is attached only once it is read, so that the answer to an outage cannot start another over it.
+      return andThen(session.load(), () => {
+        exchange.session = session
+        return restore(exchange)
+      })
+    }),
+
+    ...implicitLogin && { preHandler: step((exchange) => andThen(saveImplicitly(exchange), () => {})) },
+
+    onSend: step((exchange) => implicitLogin ? andThen(saveImplicitly(exchange), () => exchange.session?.commit()) : exchange.session?.commit())
+  }
+}

@@ -1,0 +1,34 @@
+import type { FastifyPluginAsync } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
+import type { SecurityPluginConfigurer } from '../types/configurer.js'
+import { ConfigurationError } from './errors/configuration.js'
+import { buildWeb } from './plugin/build-web.js'
+import { createRuntime } from './plugin/create-runtime.js'
+import { expectPluginConfigurer } from './plugin/expect-configurer.js'
+import { securityOf } from './plugin/security.js'
+import { installFilters } from './web/filters/install.js'
+import { firewallHook } from './web/firewall/hook.js'
+import { decorateRequests } from './web/request-decorators.js'
+import { checkRoutes } from './web/routes/check-routes.js'
+import { declareEndpoints } from './web/routes/endpoints.js'
+
+const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, configurer) => {
+  if (fastify.hasDecorator('authenticationManager')) {
+    throw new ConfigurationError('FST_SEC_ALREADY_REGISTERED', 'The plugin was registered twice.', 'register it once, and list further chains in "chains".')
+  }
+  expectPluginConfigurer(configurer)
+  const runtime = await createRuntime(fastify, configurer)
+  const proxy = await buildWeb(configurer, runtime)
+
+  fastify.decorate('authenticationManager', proxy.authenticationManager)
+  fastify.decorate('security', securityOf(proxy, runtime))
+  decorateRequests(fastify)
+
+  fastify.addHook('onRequest', firewallHook(proxy, runtime))
+  installFilters(fastify, proxy.chains, proxy.debug)
+  await declareEndpoints(proxy, runtime)
+  fastify.addHook('onReady', async () => checkRoutes(proxy, runtime))
+}
+
+// Earlier versions of Fastify misreport the router's options, by which every path is judged.
+export const securityPlugin = fastifyPlugin(plugin, { name: 'fastify-security', fastify: '^5.12.0' })

@@ -1,0 +1,82 @@
+import type { FastifySessionObject } from '@fastify/session'
+import type { FastifyRequest } from 'fastify'
+import { redact } from '../errors/redact.js'
+import { unavailable } from '../errors/refusals.js'
+import type { Carrier } from './carrier.js'
+import type { RequestSession } from './request-session.js'
+import { SessionId } from './session-id.js'
+
+/** All that we write into the application's session. It grants nothing: the login record is in our store. */
+interface Mark {
+  readonly version: 1
+  readonly shard: string
+  readonly signedIn: boolean
+}
+
+type Marked = FastifySessionObject & { fastifySecurity?: Mark }
+
+/** The application registered @fastify/session itself: the cookie and the data are that plugin's. */
+export class ApplicationCarrier implements Carrier {
+  readonly presented: SessionId | undefined
+  /** That plugin swaps an unknown id for a new one before we look, and clears the cookie. */
+  readonly sentCookie = false
+  readonly #request: FastifyRequest
+
+  constructor (request: FastifyRequest) {
+    const { sessionId, fastifySecurity: mark } = request.session as Marked
+    this.presented = mark && new SessionId(sessionId, mark.shard)
+    this.#request = request
+  }
+
+  /** Null after `destroy()`. */
+  get #object (): Marked | null {
+    return this.#request.session
+  }
+
+  /** The login ended elsewhere, so what its user left in the session goes too. */
+  unknown (): Promise<void> | undefined {
+    return this.#object?.fastifySecurity?.signedIn ? this.drop() : undefined
+  }
+
+  begin (): SessionId {
+    return this.#mark(this.#object?.fastifySecurity?.shard ?? SessionId.random().shard, false)
+  }
+
+  issue (): void {}
+
+  async switchTo (proposed: SessionId, { keepData, signedIn }: { keepData: boolean, signedIn: boolean }): Promise<SessionId> {
+    await this.#regenerate(keepData)
+    return this.#mark(proposed.shard, signedIn)
+  }
+
+  drop (): Promise<void> {
+    return this.#regenerate(false)
+  }
+
+  data (): undefined {}
+
+  /** Follows a handler's own `regenerate()` or `destroy()`. */
+  finish (session: RequestSession): Promise<void> | undefined {
+    const id = session.storedId
+    const object = this.#object
+    if (!id || object?.sessionId === id.value) return undefined
+    if (!object) return session.end({ clearCookie: false })
+    return session.moveTo(this.#mark(id.shard, session.stored?.login !== undefined)).then(() => object.save().catch(storeFailed))
+  }
+
+  #mark (shard: string, signedIn: boolean): SessionId {
+    const object = this.#object
+    if (!object) return SessionId.random(shard)
+    object.fastifySecurity = { version: 1, shard, signedIn }
+    return new SessionId(object.sessionId, shard)
+  }
+
+  async #regenerate (keepData: boolean): Promise<void> {
+    const object = this.#object
+    await object?.regenerate(keepData ? Object.keys(object).filter((key) => key !== 'cookie') : []).catch(storeFailed)
+  }
+}
+
+function storeFailed (error: unknown): never {
+  throw unavailable('FST_SEC_STORE_UNAVAILABLE', redact(error))
+}

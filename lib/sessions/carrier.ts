@@ -1,0 +1,28 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Awaitable } from '../../types/common.js'
+import type { RequestSession } from './request-session.js'
+import type { SessionId } from './session-id.js'
+
+/** How one request's session id travels, and where the application's data is: with us, or in its own @fastify/session. */
+export interface Carrier {
+  /** The id that the client proved to have. */
+  readonly presented: SessionId | undefined
+  readonly sentCookie: boolean
+  /** The store does not know `presented`. */
+  unknown (): Awaitable<void>
+  /** The id for a session that begins without a login. */
+  begin (): SessionId
+  /** The store now has a session under this id, which the client must learn. */
+  issue (id: SessionId): void
+  /** Changes to a new id, and gives the one that it really took. */
+  switchTo (proposed: SessionId, next: { keepData: boolean, signedIn: boolean }): Awaitable<SessionId>
+  /** The session is over. */
+  drop (clearCookie: boolean): Awaitable<void>
+  /** The application's data as it now stands, if we keep it. */
+  data (stored: string | undefined): string | undefined
+  /** The reply is about to leave. */
+  finish (session: RequestSession): Awaitable<void>
+}
+
+/** Gives nothing where the request can have no session. */
+export type OpenCarrier = (request: FastifyRequest, reply: FastifyReply) => Carrier | undefined

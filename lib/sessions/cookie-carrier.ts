@@ -1,0 +1,65 @@
+import type { FastifySessionObject } from '@fastify/session'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Carrier } from './carrier.js'
+import type { RequestSession } from './request-session.js'
+import type { SessionCookie } from './session-cookie.js'
+import { SessionId } from './session-id.js'
+import { dataOf, sessionObject } from './session-object.js'
+
+/** The usual case: the cookie and the application's data are ours to keep. */
+export class CookieCarrier implements Carrier {
+  readonly presented: SessionId | undefined
+  readonly sentCookie: boolean
+  /** `request.session`: missing until a handler touches it, and null once it is destroyed. */
+  object: FastifySessionObject | null | undefined = undefined
+  readonly #cookie: SessionCookie
+  readonly #reply: FastifyReply
+  #outgoing: SessionId | 'clear' | undefined = undefined
+
+  constructor (cookie: SessionCookie, request: FastifyRequest, reply: FastifyReply) {
+    const sent = cookie.read(request)
+    this.sentCookie = sent !== undefined
+    this.presented = sent === undefined ? undefined : cookie.verify(sent)
+    this.#cookie = cookie
+    this.#reply = reply
+  }
+
+  objectOf (session: RequestSession): FastifySessionObject | null {
+    if (this.object === undefined) this.object = sessionObject(session, this.#reply.request, this.#cookie)
+    return this.object
+  }
+
+  /** The cookie is not cleared: a late answer to an older request would erase a fresh login. */
+  unknown (): void {}
+
+  begin (): SessionId {
+    return SessionId.random()
+  }
+
+  issue (id: SessionId): void {
+    this.#outgoing = id
+  }
+
+  switchTo (proposed: SessionId): SessionId {
+    this.object = undefined
+    return this.#outgoing = proposed
+  }
+
+  drop (clearCookie: boolean): void {
+    this.object = undefined
+    this.#outgoing = clearCookie ? 'clear' : undefined
+  }
+
+  data (stored: string | undefined): string | undefined {
+    return this.object ? dataOf(this.object) : stored
+  }
+
+  finish (session: RequestSession): void {
+    const maxAge = this.object?.cookie.originalMaxAge ?? undefined
+    const hasNewLifetime = maxAge !== undefined && maxAge !== this.#cookie.options.maxAge
+    const outgoing = this.#outgoing ?? (hasNewLifetime ? session.storedId : undefined)
+    this.#outgoing = undefined
+    if (outgoing === 'clear') this.#cookie.clear(this.#reply)
+    else if (outgoing) this.#cookie.write(this.#reply, outgoing, maxAge)
+  }
+}

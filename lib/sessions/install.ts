@@ -1,0 +1,37 @@
+import type { FastifySessionObject } from '@fastify/session'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { SessionOptions } from '../../types/configurer.js'
+import { invalidOption } from '../errors/configuration.js'
+import { findExchange } from '../web/exchange.js'
+import { ApplicationCarrier } from './application-carrier.js'
+import type { OpenCarrier } from './carrier.js'
+import { CookieCarrier } from './cookie-carrier.js'
+import type { Secrets } from './secrets.js'
+import { SessionCookie } from './session-cookie.js'
+
+/** Uses the application's @fastify/session if there is one, and otherwise provides `request.session`. */
+export function installSessions (fastify: FastifyInstance, options: SessionOptions | undefined, secrets: Secrets): OpenCarrier {
+  if (fastify.hasPlugin('@fastify/session')) {
+    if (options !== undefined) {
+      throw invalidOption('The session option has no effect, since the application registered @fastify/session itself.', 'set the cookie there.')
+    }
+    // Outside its cookie's path, that plugin gives an empty object.
+    return (request) => request.session?.sessionId ? new ApplicationCarrier(request) : undefined
+  }
+  if (fastify.hasRequestDecorator('session')) {
+    throw invalidOption('Another plugin provides request.session.', 'remove it, or give it another name (sessionName in @fastify/secure-session).')
+  }
+
+  const cookie = new SessionCookie(options ?? {}, secrets)
+  fastify.decorateRequest('session', {
+    getter (this: FastifyRequest) {
+      const session = findExchange(this)?.session
+      return (session && (session.carrier as CookieCarrier).objectOf(session)) as FastifySessionObject
+    },
+    setter (this: FastifyRequest, object: FastifySessionObject) {
+      const session = findExchange(this)?.session
+      if (session) (session.carrier as CookieCarrier).object = object
+    }
+  })
+  return (request, reply) => new CookieCarrier(cookie, request, reply)
+}

@@ -1,0 +1,71 @@
+import type { CookieSerializeOptions } from '@fastify/cookie'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { LRUCache } from 'lru-cache'
+import type { SessionCookieOptions, SessionOptions } from '../../types/configurer.js'
+import { invalidOption } from '../errors/configuration.js'
+import { expectKeys, expectNumber, expectToken } from '../support/expect.js'
+import { clearCookie, readCookie, writeCookie } from '../web/cookies.js'
+import type { Secrets } from './secrets.js'
+import { SessionId } from './session-id.js'
+
+const MAX_COOKIE_LENGTH = 128
+const CACHED_COOKIES = 20_000
+
+/** The signed cookie that holds a session's id. */
+export class SessionCookie {
+  readonly options: SessionCookieOptions
+  readonly #name: string
+  readonly #secrets: Secrets
+  /** Saves an HMAC and a hash on each request. It proves only the signature: the store still has the last word. */
+  readonly #verified = new LRUCache<string, SessionId>({ maxSize: CACHED_COOKIES, sizeCalculation: () => 1 })
+
+  constructor (options: SessionOptions, secrets: Secrets) {
+    const { cookieName = 'sessionId', cookie = {} } = expectKeys(options, ['cookieName', 'cookie'], 'session')
+    this.#name = expectToken(cookieName, 'session.cookieName')
+    this.options = expectCookieOptions(cookie, cookieName)
+    this.#secrets = secrets
+  }
+
+  read (request: FastifyRequest): string | undefined {
+    return readCookie(request, this.#name) || undefined
+  }
+
+  verify (cookie: string): SessionId | undefined {
+    const known = this.#verified.get(cookie)
+    if (known || cookie.length > MAX_COOKIE_LENGTH) return known
+    // A copy, since a slice would keep the whole header alive in the cache.
+    const copy = Buffer.from(cookie).toString()
+    const value = this.#secrets.unsign(copy)
+    if (value === undefined) return undefined
+    const id = new SessionId(value)
+    this.#verified.set(copy, id)
+    return id
+  }
+
+  sign (value: string): string {
+    return this.#secrets.sign(value)
+  }
+
+  write (reply: FastifyReply, id: SessionId, maxAge = this.options.maxAge): void {
+    writeCookie(reply, this.#name, this.sign(id.value), attributes({ ...this.options, maxAge }))
+  }
+
+  clear (reply: FastifyReply): void {
+    clearCookie(reply, this.#name, attributes(this.options))
+  }
+}
+
+const attributes = ({ maxAge, ...rest }: SessionCookieOptions): CookieSerializeOptions =>
+  maxAge === undefined ? rest : { ...rest, maxAge: Math.ceil(maxAge / 1000) }
+
+function expectCookieOptions (cookie: SessionCookieOptions, name: string): SessionCookieOptions {
+  expectKeys(cookie, ['path', 'domain', 'maxAge', 'httpOnly', 'secure', 'sameSite', 'partitioned'], 'session.cookie')
+  if (cookie.maxAge !== undefined) expectNumber(cookie.maxAge, 'session.cookie.maxAge', 1)
+  if (name.startsWith('__Host-') && (cookie.domain !== undefined || (cookie.path ?? '/') !== '/')) {
+    throw invalidOption('Browsers drop a __Host- cookie that has a domain or a path.', 'remove them from session.cookie.')
+  }
+  if (![undefined, true, false, 'lax', 'strict', 'none'].includes(typeof cookie.sameSite === 'string' ? cookie.sameSite.toLowerCase() : cookie.sameSite)) {
+    throw invalidOption('session.cookie.sameSite has an unknown value.', 'pass \'lax\', \'strict\' or \'none\'.')
+  }
+  return cookie
+}

@@ -1,0 +1,13 @@
+export function isPlainObject (value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false
+  const prototype: unknown = Object.getPrototypeOf(value)
+  return prototype === Object.prototype || prototype === null
+}
+
+/** A frozen copy of what JSON keeps of a value, so that every store gives back the same thing. */
+export function frozenJson<T> (value: T): T {
+  const text = JSON.stringify(value, (_key, member: unknown) => typeof member === 'bigint' ? String(member) : member) as string | undefined
+  return text === undefined ? undefined as T : parseFrozen(text) as T
+}
+
+export const parseFrozen = (text: string): unknown => JSON.parse(text, (_key, member: unknown) => Object.freeze(member))

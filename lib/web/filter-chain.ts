@@ -1,0 +1,42 @@
+import type { UserAuthentication } from '../../types/authentication.js'
+import type { SecurityFilterChain } from '../../types/http.js'
+import type { ProviderManager } from '../authentication/provider-manager.js'
+import type { Hierarchy } from '../authorization/hierarchy.js'
+import type { AccessDeniedError, AuthenticationError } from '../errors/refusals.js'
+import type { Exchange } from './exchange.js'
+import type { PlacedFilter } from './filters/filter-order.js'
+import type { Matcher } from './matchers/matcher.js'
+
+/** A path that a feature answers, or sends people to. */
+export interface Endpoint {
+  /** Names it in errors, such as "The login page". */
+  readonly label: string
+  readonly methods: readonly string[]
+  readonly path: string
+  /** Whether start-up stops when another chain, or none, takes the path. */
+  readonly required: boolean
+  /** How to free the path. Missing when the route is the application's to declare. */
+  readonly remedy?: string | undefined
+}
+
+/** What features lend to the request decorators, and to refusals. */
+export interface ChainServices {
+  translate?: (exchange: Exchange, error: AuthenticationError | AccessDeniedError) => Promise<void>
+  login?: (exchange: Exchange, username: string, password: string) => Promise<UserAuthentication>
+  logout?: (exchange: Exchange) => Promise<void>
+  csrfNames?: { readonly headerName: string, readonly parameterName: string }
+}
+
+/** A built chain, with the parts that the plugin needs to run it. */
+export interface FilterChain extends SecurityFilterChain {
+  readonly index: number
+  readonly matchers: readonly Matcher[]
+  readonly placed: readonly PlacedFilter[]
+  readonly endpoints: readonly Endpoint[]
+  readonly services: ChainServices
+  readonly hierarchy: Hierarchy
+  readonly manager: ProviderManager | undefined
+}
+
+/** What the application sees of a chain. */
+export const publicChain = ({ name, filters }: SecurityFilterChain): SecurityFilterChain => Object.freeze({ name, filters })

@@ -1,0 +1,52 @@
+import type { FastifyReply } from 'fastify'
+import type { FilterHook } from '../../../types/http.js'
+import { isSecurityError } from '../../errors/refusals.js'
+import { isThenable } from '../../support/awaitable.js'
+import { asError, refuse } from '../answers/refuse.js'
+import type { Exchange } from '../exchange.js'
+
+type Done = (error?: Error) => void
+
+/** Calls a hook in either form, and `finish` exactly once. A rejection without a reason is still a failure. */
+export function callHook (hook: FilterHook, { request, reply }: Exchange, finish: Done): void {
+  let finished = false
+  const once = (error?: unknown): void => {
+    if (finished) return
+    finished = true
+    finish(error ? asError(error) : undefined)
+  }
+  try {
+    const result = hook(request, reply, once)
+    if (!finished && isThenable(result)) result.then(() => once(), (error) => once(asError(error)))
+  } catch (error) {
+    if (finished) throw error
+    once(asError(error))
+  }
+}
+
+/** Runs one half of a filter. Once it has replied, Fastify is never told to go on. */
+export function runFilter (hook: FilterHook, exchange: Exchange, done: Done): void {
+  const { request, reply } = exchange
+  const status = reply.raw.statusCode
+  const was404 = request.is404
+
+  callHook(hook, exchange, (error) => {
+    if (exchange.hasReplied || request.is404 !== was404) {
+      if (error) request.log.error({ err: error }, 'A security filter failed after it had replied')
+    } else if (!error) {
+      if (reply.raw.statusCode !== status) forgetFailure(reply, status)
+      done()
+    } else if (isSecurityError(error)) {
+      refuse(exchange, error)
+    } else {
+      done(error)
+    }
+  })
+}
+
+/** A mechanism that failed and passed the request on must leave no mark on another's answer. */
+function forgetFailure (reply: FastifyReply, status: number): void {
+  if (reply.raw.statusCode < 400) return
+  reply.raw.statusCode = status
+  reply.removeHeader('www-authenticate')
+}

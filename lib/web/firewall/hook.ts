@@ -1,0 +1,62 @@
+import type { FastifyReply, onRequestHookHandler } from 'fastify'
+import { AccessDeniedError, isSecurityError, RequestError } from '../../errors/refusals.js'
+import { asError, refuse } from '../answers/refuse.js'
+import { Exchange, exchangeOf } from '../exchange.js'
+import type { FilterChain } from '../filter-chain.js'
+import type { FilterChainProxy } from '../filter-chain-proxy.js'
+import { anyMatches } from '../matchers/matcher.js'
+import { ENCODED_SLASH, foldCase, type Target, trimSlash } from '../matchers/target.js'
+import type { Runtime } from '../runtime.js'
+import { hasUntrustedProxy } from './proxies.js'
+
+/** The first hook: it reads the path, and picks the chain. */
+export function firewallHook ({ firewall: readPath, ignored, chains }: FilterChainProxy, runtime: Runtime): onRequestHookHandler {
+  const { routing, routes, events } = runtime
+  let warnedOfProxy = false
+
+  const chainFor = (target: Target): FilterChain | undefined =>
+    anyMatches(ignored, target) ? undefined : chains.find((chain) => anyMatches(chain.matchers, target))
+
+  function admit (exchange: Exchange): void {
+    const { request, method } = exchange
+    const { config } = request.routeOptions
+    exchange.path = readPath(method, request.url)
+    exchange.comparable = foldCase(exchange.path, routing)
+    exchange.routeUrl = config.url
+    exchange.route = routes.of(config)
+    const chain = chainFor(exchange)
+
+    if (exchange.routeUrl?.endsWith('*') && exchange.path.includes(ENCODED_SLASH)) {
+      const path = trimSlash(exchange.path.replaceAll(ENCODED_SLASH, '/').replace(/\/+/g, '/'), routing)
+      exchange.secondReading = { method, path, comparable: foldCase(path, routing), routeUrl: exchange.routeUrl, request }
+      if (chainFor(exchange.secondReading) !== chain) {
+        throw new RequestError(400, 'FST_SEC_REQUEST_REJECTED', 'The request was rejected because an encoded slash makes its path ambiguous.')
+      }
+    }
+    // Start-up refuses a route that is wholly outside the chains. This is for one that is partly so.
+    if (!chain && exchange.route?.requirement?.restricts) throw new AccessDeniedError()
+    exchange.chain = chain
+  }
+
+  return function firewall (request, reply, done) {
+    const exchange = new Exchange(request, reply, runtime)
+    if (!warnedOfProxy && hasUntrustedProxy(request)) {
+      warnedOfProxy = true
+      events.warn('FST_SEC_UNTRUSTED_PROXY', 'Forwarded headers arrived from a peer that trustProxy does not name. They are ignored, so cookies ' +
+      'may lack Secure, and hasIpAddress() refuses such requests. Fix: set Fastify\'s trustProxy to the addresses of your proxies.')
+    }
+    try {
+      admit(exchange)
+    } catch (error) {
+      return isSecurityError(error) ? refuse(exchange, error) : done(asError(error))
+    }
+    if (exchange.chain) reply.send = sendAndNote
+    done()
+  }
+}
+
+/** Fastify cannot tell that a reply is under way while an async hook holds it up, and would run the handler. */
+function sendAndNote (this: FastifyReply, payload?: unknown): FastifyReply {
+  exchangeOf(this.request).answered = true
+  return (Object.getPrototypeOf(this) as FastifyReply).send.call(this, payload)
+}

@@ -1,0 +1,214 @@
+import type { AuthenticationManager, AuthenticationProvider, UserDetailsService } from '../../types/authentication.js'
+import type { Filter, RequestMatcher, SecurityFilterChain } from '../../types/http.js'
+import { AuthenticationManagerBuilder } from '../authentication/manager-builder.js'
+import { OBSERVER } from '../authentication/observer.js'
+import { ProviderManager } from '../authentication/provider-manager.js'
+import { ConfiguredSecurityBuilder } from '../builder/configured-security-builder.js'
+import { type Customizer, spellings } from '../builder/configurer.js'
+import { invalidOption } from '../errors/configuration.js'
+import { AnonymousConfigurer } from '../features/anonymous/configurer.js'
+import { authorizeRequestsConfigurer } from '../features/authorize-requests/configurer.js'
+import { CsrfConfigurer } from '../features/csrf/configurer.js'
+import { ExceptionHandlingConfigurer } from '../features/exception-handling/configurer.js'
+import { formLoginConfigurer } from '../features/form-login/configurer.js'
+import { GeneratedPagesConfigurer } from '../features/generated-pages/configurer.js'
+import { HeadersConfigurer } from '../features/headers/configurer.js'
+import { HttpBasicConfigurer } from '../features/http-basic/configurer.js'
+import { LogoutConfigurer } from '../features/logout/configurer.js'
+import { RequestApiConfigurer } from '../features/request-api/configurer.js'
+import { RequestCacheConfigurer } from '../features/request-cache/configurer.js'
+import { SecurityContextConfigurer } from '../features/security-context/configurer.js'
+import { SessionManagementConfigurer } from '../features/session-management/configurer.js'
+import { expectMethods } from '../support/expect.js'
+import { type FilterChain, publicChain } from './filter-chain.js'
+import { expectFilter, type FilterName, FilterOrder, type Side } from './filters/filter-order.js'
+import { compileMatchers } from './matchers/matcher.js'
+import {
+  antSelectors, describeSelector, regexSelectors, type RequestList, requestList, requestSelectors, routeSelectors, type Selector
+} from './matchers/selectors.js'
+import type { Runtime } from './runtime.js'
+import { AUTHENTICATION_MANAGER, AUTHENTICATION_MANAGER_BUILDER } from './shared-objects.js'
+import { ENDPOINTS, ENTRY_POINTS, HIERARCHY, SERVICES, SOURCES } from './wiring.js'
+
+/** @internal What WebSecurity tells a chain before it builds it. */
+export interface Placement {
+  readonly runtime: Runtime
+  readonly index: number
+  readonly name: string
+  readonly global: AuthenticationManagerBuilder
+}
+
+/** Builds one filter chain. This is the one place that lists the features. */
+export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain> {
+  readonly #filters = new FilterOrder()
+  #selectors: Selector[] | undefined
+  #placement: Placement | undefined
+  #adopted: { of: AuthenticationManager, manager: ProviderManager } | undefined
+
+  readonly anonymous = this.feature('anonymous', () => new AnonymousConfigurer())
+  readonly authorizeRequests = this.feature('authorizeRequests', () => authorizeRequestsConfigurer())
+  readonly csrf = this.feature('csrf', () => new CsrfConfigurer())
+  readonly exceptionHandling = this.feature('exceptionHandling', () => new ExceptionHandlingConfigurer(this.getSharedObject(ENTRY_POINTS)))
+  readonly formLogin = this.feature('formLogin', () => formLoginConfigurer())
+  readonly generatedPages = this.feature('generatedPages', () => new GeneratedPagesConfigurer())
+  readonly headers = this.feature('headers', () => new HeadersConfigurer())
+  readonly httpBasic = this.feature('httpBasic', () => new HttpBasicConfigurer())
+  readonly logout = this.feature('logout', () => new LogoutConfigurer())
+  readonly requestApi = this.feature('requestApi', () => new RequestApiConfigurer())
+  readonly requestCache = this.feature('requestCache', () => new RequestCacheConfigurer())
+  readonly securityContext = this.feature('securityContext', () => new SecurityContextConfigurer())
+  readonly sessionManagement = this.feature('sessionManagement', () => new SessionManagementConfigurer())
+  /** Spring's name for `requestApi`. */
+  readonly servletApi = this.requestApi
+
+  constructor ({ disableDefaults = false }: { disableDefaults?: boolean } = {}) {
+    super()
+    this.setSharedObject(AUTHENTICATION_MANAGER_BUILDER, new AuthenticationManagerBuilder())
+    if (disableDefaults) return
+    for (const enable of [
+      this.csrf, this.exceptionHandling, this.headers, this.sessionManagement, this.securityContext,
+      this.requestCache, this.anonymous, this.requestApi, this.generatedPages, this.logout
+    ]) enable()
+  }
+
+  /** Names the chain in errors and reports, after the requests that it takes. */
+  get name (): string {
+    return this.#placement?.name ?? this.#selectors?.map(describeSelector).join(', ') ?? 'default'
+  }
+
+  antMatcher (pattern: string): this {
+    return this.#matchOnly(antSelectors([pattern], 'antMatcher()'))
+  }
+
+  regexMatcher (pattern: string | RegExp): this {
+    return this.#matchOnly(regexSelectors([pattern], 'regexMatcher()'))
+  }
+
+  routeMatcher (route: string): this {
+    return this.#matchOnly(routeSelectors([route], 'routeMatcher()'))
+  }
+
+  /** Spring's name for `routeMatcher`. */
+  mvcMatcher (route: string): this {
+    return this.routeMatcher(route)
+  }
+
+  requestMatcher (matcher: RequestMatcher): this {
+    return this.#matchOnly(requestSelectors([matcher], 'requestMatcher()'))
+  }
+
+  /** The requests that this chain takes. Calls add up. */
+  requestMatchers (): RequestList<this>
+  requestMatchers (customize: Customizer<RequestList<this>>): this
+  requestMatchers (...given: [Customizer<RequestList<this>>?]): unknown {
+    return Reflect.apply(spellings('requestMatchers', this, () => requestList(this, this.#selectors ??= [])), this, given)
+  }
+
+  userDetailsService (service: UserDetailsService): this {
+    this.authenticationBuilder.userDetailsService(service)
+    return this
+  }
+
+  authenticationProvider (provider: AuthenticationProvider): this {
+    this.authenticationBuilder.authenticationProvider(provider)
+    return this
+  }
+
+  /** Adds a filter whose name already has a place in the order. */
+  addFilter (filter: Filter): this {
+    return this.#addFilter(filter, 'own', filter?.name)
+  }
+
+  addFilterBefore (filter: Filter, anchor: FilterName): this {
+    return this.#addFilter(filter, 'before', anchor)
+  }
+
+  addFilterAfter (filter: Filter, anchor: FilterName): this {
+    return this.#addFilter(filter, 'after', anchor)
+  }
+
+  /** Sorts just before the anchor, and does not replace it. */
+  addFilterAt (filter: Filter, anchor: FilterName): this {
+    return this.#addFilter(filter, 'at', anchor)
+  }
+
+  /** @internal */
+  place (placement: Placement): void {
+    this.#placement = placement
+  }
+
+  /** @internal */
+  get runtime (): Runtime {
+    return this.#placed.runtime
+  }
+
+  /** @internal */
+  get authenticationBuilder (): AuthenticationManagerBuilder {
+    return this.getSharedObject(AUTHENTICATION_MANAGER_BUILDER) as AuthenticationManagerBuilder
+  }
+
+  /** @internal The shared manager, with our guarantees even if the application replaced it. */
+  get manager (): ProviderManager | undefined {
+    const of = this.getSharedObject(AUTHENTICATION_MANAGER)
+    if (of && this.#adopted?.of !== of) {
+      this.#adopted = { of, manager: ProviderManager.adopt(expectMethods(of, ['authenticate'], 'The shared manager'), this.getSharedObject(OBSERVER)) }
+    }
+    return of && this.#adopted?.manager
+  }
+
+  protected override async beforeInit (): Promise<void> {
+    await this.runtime.events.building('onBeforeInit', { builder: this })
+  }
+
+  protected override async beforeConfigure (): Promise<void> {
+    const builder = this.authenticationBuilder.setSharedObject(OBSERVER, this.getSharedObject(OBSERVER))
+    builder.inheritFrom(this.#placed.global)
+    const manager = await builder.getOrBuild()
+    if (manager && !this.getSharedObject(AUTHENTICATION_MANAGER)) this.setSharedObject(AUTHENTICATION_MANAGER, manager)
+    await this.runtime.events.building('onBeforeConfigure', { builder: this })
+  }
+
+  protected override async performBuild (): Promise<SecurityFilterChain> {
+    const { runtime, index, name } = this.#placed
+    if (this.#selectors?.length === 0) throw invalidOption('requestMatchers() names no requests, so its chain is unreachable.', 'add antMatchers(…) to it.')
+    if (!this.getConfigurer('authorizeRequests')) authorizeRequestsConfigurer().anyRequest().authenticated().configure(this)
+
+    // The chain itself vouches for users whom a custom filter signs in.
+    const sources = this.getSharedObject(SOURCES)
+    for (const source of [...this.manager?.sources ?? [], this]) sources.add(source)
+    runtime.sources.register(`chain ${name}`, sources)
+
+    const placed = this.#filters.seal()
+    const chain: FilterChain = {
+      name,
+      index,
+      placed,
+      filters: Object.freeze(['firewall', ...placed.map(({ filter }) => filter.name)]),
+      matchers: compileMatchers(this.#selectors ?? [{ kind: 'any' }], runtime.routing),
+      endpoints: this.getSharedObject(ENDPOINTS),
+      services: this.getSharedObject(SERVICES),
+      hierarchy: this.getSharedObject(HIERARCHY),
+      manager: this.manager
+    }
+    await runtime.events.building('onBuilt', { builder: this, chain: publicChain(chain) })
+    return chain
+  }
+
+  get #placed (): Placement {
+    if (this.#placement) return this.#placement
+    throw invalidOption('An HttpSecurity was built on its own.', 'hand it to web.addSecurityFilterChainBuilder(), which builds it.')
+  }
+
+  #matchOnly (selectors: Selector[]): this {
+    if (this.#selectors) {
+      throw invalidOption('A chain was given a second matcher, which would drop the first.', 'list them all in requestMatchers(), whose calls add up.')
+    }
+    this.#selectors = selectors
+    return this
+  }
+
+  #addFilter (filter: Filter, side: Side, anchor: string): this {
+    this.#filters.add(expectFilter(this.postProcess(expectFilter(filter))), side, anchor)
+    return this
+  }
+}

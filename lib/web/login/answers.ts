@@ -1,0 +1,57 @@
+import type { UserAuthentication } from '../../../types/authentication.js'
+import type { ErrorHandler, Handler, LoginFailure, RequestCache } from '../../../types/http.js'
+import type { AuthenticationError } from '../../errors/refusals.js'
+import { isScript } from '../answers/clients.js'
+import { runHandler } from '../answers/run-handler.js'
+import { redirect, sendJson, sendRefusal } from '../answers/send.js'
+import { isLocalUrl } from '../answers/urls.js'
+import type { Exchange } from '../exchange.js'
+
+export interface LoginAnswerSettings {
+  readonly successUrl: string
+  readonly alwaysUseSuccessUrl: boolean
+  readonly failureUrl: string
+  readonly successHandler: Handler<UserAuthentication> | undefined
+  readonly failureHandler: ErrorHandler | undefined
+  readonly requestCache: RequestCache | undefined
+}
+
+export interface LoginAnswers {
+  succeeded (exchange: Exchange, authentication: UserAuthentication): Promise<void>
+  failed (exchange: Exchange, error: AuthenticationError): Promise<void>
+}
+
+const INVALID_CREDENTIALS: LoginFailure = Object.freeze({ code: 'FST_SEC_BAD_CREDENTIALS', message: 'Invalid credentials' })
+
+/** Only someone who gave the right password gets this far, so the reason may be told. */
+const TOLD_CODES: readonly string[] = ['FST_SEC_TOO_MANY_SESSIONS']
+
+/** The same for an unknown, a barred and a mistaken user. */
+export const publicFailure = ({ code, message }: AuthenticationError): LoginFailure => TOLD_CODES.includes(code) ? { code, message } : INVALID_CREDENTIALS
+
+/** No form sends JSON. */
+const isScriptedLogin = ({ request }: Exchange): boolean => isScript(request) || /^application\/json\b/i.test(request.headers['content-type'] ?? '')
+
+export function loginAnswers (settings: LoginAnswerSettings): LoginAnswers {
+  const { successUrl, alwaysUseSuccessUrl, failureUrl, successHandler, failureHandler, requestCache } = settings
+  return {
+    succeeded: (exchange, authentication) => runHandler(exchange, successHandler, authentication, async () => {
+      if (isScriptedLogin(exchange)) return sendJson(exchange, 200, { name: authentication.name, authorities: authentication.authorities })
+      const saved = alwaysUseSuccessUrl ? undefined : await requestCache?.getRequest(exchange.request)
+      redirect(exchange, isLocalUrl(saved) ? saved : successUrl)
+    }),
+
+    failed (exchange, error) {
+      const failure = publicFailure(error)
+      const scripted = isScriptedLogin(exchange)
+      if (!scripted) exchange.session?.note({ loginFailure: { code: error.code, message: failure.message } })
+      return runHandler(exchange, failureHandler, error, () => scripted ? sendJson(exchange, 401, { statusCode: 401, error: 'Unauthorized', ...failure }) : redirect(exchange, failureUrl))
+    }
+  }
+}
+
+/** Sends a browser to the login page. A script could do nothing with that, and gets a status. */
+export function askToSignIn (exchange: Exchange, url: string, refusal: Parameters<typeof sendRefusal>[1]): void {
+  if (isScript(exchange.request)) sendRefusal(exchange, refusal)
+  else redirect(exchange, url)
+}

@@ -1,0 +1,56 @@
+// The init and configure steps that all interactive logins share.
+import { ConfigurationError } from '../../errors/configuration.js'
+import { wantsPage } from '../answers/clients.js'
+import { requestsFor } from '../answers/open-requests.js'
+import { UNAUTHENTICATED } from '../answers/send.js'
+import { pathOf, withFlag } from '../answers/urls.js'
+import { exchangeOf } from '../exchange.js'
+import type { HttpSecurity } from '../http-security.js'
+import { REQUEST_CACHE, SECURITY_CONTEXT_REPOSITORY } from '../shared-objects.js'
+import { DEFAULT_LOGIN_URL, ENDPOINTS, ENTRY_POINTS, LOGIN_PAGE_FACTS, OPEN_REQUESTS } from '../wiring.js'
+import { askToSignIn, type LoginAnswers, loginAnswers } from './answers.js'
+import type { LoginSettings } from './options.js'
+
+const failureUrlOf = (http: HttpSecurity, settings: LoginSettings): string =>
+  settings.failureUrl ?? withFlag(settings.loginPage ?? http.getSharedObject(LOGIN_PAGE_FACTS).url ?? DEFAULT_LOGIN_URL, 'error')
+
+/** `defaultPage` is where strangers go when the application has no page of its own for this login. */
+export function initLogin (http: HttpSecurity, settings: LoginSettings, defaultPage?: string): void {
+  const open = http.getSharedObject(OPEN_REQUESTS)
+  const entryPoints = http.getSharedObject(ENTRY_POINTS)
+  const facts = http.getSharedObject(LOGIN_PAGE_FACTS)
+  const page = settings.loginPage ?? defaultPage
+  if (settings.repository) http.setSharedObject(SECURITY_CONTEXT_REPOSITORY, settings.repository)
+
+  if (page !== undefined) {
+    if (facts.url === undefined) Object.assign(facts, { url: page, custom: settings.loginPage !== undefined })
+    entryPoints.defaults.push({
+      handler: (request) => askToSignIn(exchangeOf(request), page, UNAUTHENTICATED),
+      selectors: [{ kind: 'predicate', predicate: wantsPage }],
+      isFallback: true
+    })
+    if (settings.loginPage !== undefined || !entryPoints.explicit) {
+      open.push(...requestsFor(page, 'GET'))
+      http.getSharedObject(ENDPOINTS).push({ label: 'login page', methods: ['GET'], path: pathOf(page), required: true })
+    }
+  }
+  if (settings.permitAll) open.push(...[page ?? [], failureUrlOf(http, settings)].flat().flatMap((url) => requestsFor(url)))
+}
+
+export const answersOf = (http: HttpSecurity, settings: LoginSettings): LoginAnswers => loginAnswers({
+  successUrl: settings.successUrl ?? '/',
+  alwaysUseSuccessUrl: settings.alwaysUseSuccessUrl ?? false,
+  failureUrl: failureUrlOf(http, settings),
+  successHandler: settings.successHandler,
+  failureHandler: settings.failureHandler,
+  requestCache: http.getSharedObject(REQUEST_CACHE)
+})
+
+export const missingUsers = (http: HttpSecurity, feature: string): ConfigurationError =>
+  new ConfigurationError('FST_SEC_USERS_MISSING', `${feature} in chain "${http.name}" has no source of users, and there is no built-in account.`, `add one to the configurer:
+
+  authentication (auth) {
+    auth.inMemoryAuthentication().withUser('alice').password('{noop}change-me').roles('USER')
+  }
+
+or give your own with auth.userDetailsService(service).`)

@@ -1,0 +1,45 @@
+import type { LogoutHandler } from '../../../types/http.js'
+import { isSignedIn } from '../../authentication/authentication.js'
+import { redact } from '../../errors/redact.js'
+import { isSecurityError, RequestError } from '../../errors/refusals.js'
+import type { Exchange } from '../exchange.js'
+import type { HttpSecurity } from '../http-security.js'
+import { REMEMBER_ME_SERVICES, SECURITY_CONTEXT_REPOSITORY } from '../shared-objects.js'
+import { LOGOUT_STEPS } from '../wiring.js'
+
+export type LogoutFlow = (exchange: Exchange) => Promise<void>
+
+/** Every way of signing out goes through here. Call it in `configure`. */
+export function logoutFlow (http: HttpSecurity): LogoutFlow {
+  const { invalidateSession, handlers } = http.getSharedObject(LOGOUT_STEPS)
+  const repository = http.getSharedObject(SECURITY_CONTEXT_REPOSITORY)
+  const rememberMe = http.getSharedObject(REMEMBER_ME_SERVICES)
+
+  return async (exchange) => {
+    const { request, reply, session, runtime } = exchange
+    const authentication = isSignedIn(request.authentication) ? request.authentication : null
+    const steps: LogoutHandler[] = [
+      ...handlers,
+      () => rememberMe?.logout(request, reply, authentication),
+      () => invalidateSession ? session?.end({ clearCookie: true }) : session?.signOutKeepingData(),
+      () => repository?.save(null, request, reply)
+    ]
+
+    // Each step runs even if an earlier one failed, but the logout is then not reported as done.
+    const failures: unknown[] = []
+    for (const step of steps) {
+      try {
+        // A handler that returns `reply.clearCookie(…)` must not make us wait for the reply.
+        const result = step(request, reply, authentication)
+        if (result !== reply) await result
+      } catch (error) {
+        failures.push(error)
+      }
+    }
+    if (failures.length > 0) {
+      throw failures.find(isSecurityError) ?? new RequestError(500, 'FST_SEC_LOGOUT_FAILED', 'The logout could not be completed.', { cause: redact(failures[0]) })
+    }
+    exchange.authenticateAs(null)
+    if (authentication) runtime.events.loggedOut(authentication, exchange)
+  }
+}

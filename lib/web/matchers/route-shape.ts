@@ -1,0 +1,32 @@
+import { AntPattern } from './ant-pattern.js'
+import { comparablePath, type Routing, segmentsOf } from './target.js'
+
+/** What is known at start-up about the paths that a route can receive. */
+export class RouteShape {
+  readonly url: string
+  /** The comparable path of a route that has no parameters. */
+  readonly path: string | undefined
+  /** The leading segments: their text, or nothing for a parameter. */
+  readonly leading: ReadonlyArray<string | undefined>
+  readonly #routing: Routing
+  readonly #isOpenEnded: boolean
+  #pattern: AntPattern | undefined
+
+  constructor (url: string, routing: Routing) {
+    const comparable = comparablePath(url.replace(/\/+/g, '/'), routing)
+    const segments = segmentsOf(comparable)
+    // From a wildcard, an expression or an optional parameter on, the number of segments is unknown.
+    const end = segments.findIndex((segment) => /[*(?]/.test(segment))
+    this.url = url
+    this.leading = segments.slice(0, end < 0 ? undefined : end).map((segment) => /[:{}]/.test(segment) ? undefined : segment)
+    this.path = end < 0 && !this.leading.includes(undefined) ? comparable : undefined
+    this.#isOpenEnded = end >= 0
+    this.#routing = routing
+  }
+
+  /** A pattern that matches at least the route's paths. */
+  get pattern (): AntPattern {
+    const ending = this.#isOpenEnded ? '/**' : this.url.endsWith('/') ? '/' : ''
+    return this.#pattern ??= new AntPattern(this.leading.map((text) => `/${text ?? '*'}`).join('') + ending, this.#routing)
+  }
+}

@@ -1,0 +1,68 @@
+import type { FastifyInstance } from 'fastify'
+import formbody from '@fastify/formbody'
+import { ConfigurationError } from '../../errors/configuration.js'
+import type { Endpoint } from '../filter-chain.js'
+import { coverageOf, type FilterChainProxy } from '../filter-chain-proxy.js'
+import { RouteShape } from '../matchers/route-shape.js'
+import { comparablePath } from '../matchers/target.js'
+import type { Runtime } from '../runtime.js'
+
+interface Declaration {
+  readonly method: string
+  readonly endpoint: Endpoint
+}
+
+/**
+ * Declares the login and logout endpoints in a context of our own, where none of the application's schemas,
+ * catch-all routes or body parsers apply. The filters answer them.
+ */
+export async function declareEndpoints (proxy: FilterChainProxy, runtime: Runtime): Promise<void> {
+  const { fastify, routing } = runtime
+  const keyOf = (method: string, path: string): string => `${method} ${comparablePath(path, routing)}`
+  const declarations = new Map(servedEndpoints(proxy, runtime).map((each) => [keyOf(each.method, each.endpoint.path), each]))
+
+  await fastify.register(async function securityEndpoints (child) {
+    await useOwnParsers(child)
+    for (const { method, endpoint } of declarations.values()) {
+      const url = endpoint.path.slice(fastify.prefix.length).replaceAll(':', '::')
+      child.route({ method, url, handler: (_request, reply) => reply.callNotFound() })
+    }
+  })
+
+  fastify.addHook('onRoute', ({ method: methods, url, constraints = {} }) => {
+    for (const method of Object.keys(constraints).length > 0 ? [] : [methods].flat()) {
+      const { endpoint } = declarations.get(keyOf(method, url)) ?? {}
+      if (endpoint) {
+        throw new ConfigurationError('FST_SEC_ENDPOINT_TAKEN', `The route ${method} ${url} would never run: the plugin answers it (${endpoint.label}).`, endpoint.remedy ?? '')
+      }
+    }
+  })
+}
+
+function servedEndpoints (proxy: FilterChainProxy, { fastify, routing }: Runtime): Declaration[] {
+  return proxy.chains.flatMap((chain) => chain.endpoints.flatMap((endpoint) => endpoint.methods.flatMap((method) => {
+    const isServed = `${endpoint.path}/`.startsWith(fastify.prefix.replace(/\/?$/, '/')) &&
+      coverageOf(proxy, method, new RouteShape(endpoint.path, routing)).chains.includes(chain)
+    if (!isServed && endpoint.required) {
+      throw new ConfigurationError('FST_SEC_ENDPOINT_OUTSIDE_CHAIN', `The ${endpoint.label} ${endpoint.path} lies outside its own chain "${chain.name}".`,
+        'choose a path that this chain matches, and that neither an earlier chain nor ignoring() takes.')
+    }
+    return isServed && endpoint.remedy !== undefined ? [{ method, endpoint }] : []
+  })))
+}
+
+/** A body that cannot be read is no body: a failed login, and no obstacle to a logout. A parser's error might quote the password. */
+async function useOwnParsers (child: FastifyInstance): Promise<void> {
+  child.removeAllContentTypeParsers()
+  await child.register(formbody)
+  child.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, _body, done) => done(null, undefined))
+  child.addContentTypeParser('application/json', { parseAs: 'string' }, (_request, body, done) => done(null, parseJson(String(body))))
+}
+
+function parseJson (text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,20 @@
+import type { FastifyInstance } from 'fastify'
+import type { SecurityEventBus } from '../events/event-bus.js'
+import type { OpenCarrier } from '../sessions/carrier.js'
+import type { Secrets } from '../sessions/secrets.js'
+import type { SourceRegistry } from '../sessions/sources.js'
+import type { Store } from '../stores/store.js'
+import type { Routing } from './matchers/target.js'
+import type { RouteTable } from './routes/route-table.js'
+
+/** What all chains of one application share. */
+export interface Runtime {
+  readonly fastify: FastifyInstance
+  readonly routing: Routing
+  readonly routes: RouteTable
+  readonly events: SecurityEventBus
+  readonly store: Store
+  readonly secrets: Secrets
+  readonly sources: SourceRegistry
+  readonly openCarrier: OpenCarrier
+}

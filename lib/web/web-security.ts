@@ -1,0 +1,118 @@
+import type { RoleHierarchy } from '../../types/authorization.js'
+import type { FirewallOptions, SecurityFilterChain } from '../../types/http.js'
+import type { AuthenticationManagerBuilder } from '../authentication/manager-builder.js'
+import { OBSERVER } from '../authentication/observer.js'
+import { passwordEncoder } from '../authentication/passwords/encoder.js'
+import { ProviderManager } from '../authentication/provider-manager.js'
+import { Hierarchy } from '../authorization/hierarchy.js'
+import { ConfiguredSecurityBuilder } from '../builder/configured-security-builder.js'
+import { type Spellings, spellings } from '../builder/configurer.js'
+import { ConfigurationError, invalidOption } from '../errors/configuration.js'
+import { expectBoolean, expectFunction } from '../support/expect.js'
+import type { FilterChain } from './filter-chain.js'
+import type { FilterChainProxy } from './filter-chain-proxy.js'
+import { expectFirewallOptions, firewall } from './firewall/firewall.js'
+import { HttpSecurity } from './http-security.js'
+import { covers } from './matchers/covers.js'
+import { compileMatchers, type Matcher } from './matchers/matcher.js'
+import { type RequestList, requestList, type Selector } from './matchers/selectors.js'
+import type { Runtime } from './runtime.js'
+import { HIERARCHY } from './wiring.js'
+
+/** Builds what the chains have in common, and then the chains. The plugin makes it. */
+export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: readonly SecurityFilterChain[] }> {
+  readonly #runtime: Runtime
+  readonly #global: AuthenticationManagerBuilder
+  readonly #chainBuilders: HttpSecurity[] = []
+  readonly #ignored: Selector[] = []
+  readonly #postBuildActions: Array<() => unknown> = []
+  #firewall: FirewallOptions = {}
+  #hierarchy = new Hierarchy()
+  #debug = false
+
+  /** Requests that get no filter but the firewall. */
+  readonly ignoring: Spellings<RequestList<this>, this> = spellings('ignoring', this, () => requestList(this, this.#ignored))
+
+  /** @internal */
+  constructor (runtime: Runtime, global: AuthenticationManagerBuilder) {
+    super()
+    this.#runtime = runtime
+    this.#global = global
+  }
+
+  httpFirewall (options: FirewallOptions): this {
+    this.#firewall = { ...this.#firewall, ...expectFirewallOptions(options) }
+    return this
+  }
+
+  roleHierarchy (hierarchy: RoleHierarchy): this {
+    this.#hierarchy = new Hierarchy(hierarchy)
+    return this
+  }
+
+  /** Logs every filter's part in every request. */
+  debug (enabled = true): this {
+    this.#debug = expectBoolean(enabled, 'The argument of debug()')
+    return this
+  }
+
+  /** Adds a chain. Those added in `web()` are tried before the configurer's own. */
+  addSecurityFilterChainBuilder (builder: HttpSecurity): this {
+    if (!(builder instanceof HttpSecurity)) throw invalidOption('addSecurityFilterChainBuilder() was not given an HttpSecurity.', 'pass new HttpSecurity().')
+    if (this.buildState === 'BUILDING' || this.buildState === 'BUILT') {
+      throw new ConfigurationError('FST_SEC_ALREADY_CONFIGURED', 'A chain was added after the chains were built.', 'add it in web().')
+    }
+    this.#chainBuilders.push(builder)
+    return this
+  }
+
+  postBuildAction (action: () => unknown): this {
+    this.#postBuildActions.push(expectFunction(action, 'The argument of postBuildAction()'))
+    return this
+  }
+
+  protected override async performBuild (): Promise<FilterChainProxy> {
+    const { routing, sources } = this.#runtime
+    const observer = this.getSharedObject(OBSERVER)
+    const built = await this.#global.setSharedObject(OBSERVER, observer).getOrBuild()
+    const globalManager = built && ProviderManager.adopt(built, observer)
+    sources.register('global', globalManager?.sources ?? [])
+
+    const chains: FilterChain[] = []
+    for (const http of this.#chainBuilders) chains.push(await this.#buildChain(http, chains))
+    const ignored = compileMatchers(this.#ignored, routing)
+    this.#expectReachable(chains, ignored)
+    for (const action of this.#postBuildActions) await action()
+
+    const builders = [this.#global, ...this.#chainBuilders.map((http) => http.authenticationBuilder).reverse()]
+    return {
+      firewall: firewall(this.#firewall, routing),
+      ignored,
+      chains,
+      hierarchy: this.#hierarchy,
+      debug: this.#debug,
+      authenticationManager: globalManager ?? chains.findLast(({ manager }) => manager)?.manager ??
+        new ProviderManager({ registrations: [], eraseCredentials: true, observer }),
+      passwordEncoder: builders.map((auth) => auth.getDefaultPasswordEncoder()).find(Boolean) ?? passwordEncoder()
+    }
+  }
+
+  async #buildChain (http: HttpSecurity, earlier: readonly FilterChain[]): Promise<FilterChain> {
+    const index = earlier.length
+    const name = earlier.some((chain) => chain.name === http.name) ? `${http.name} (${index + 1})` : http.name
+    http.place({ runtime: this.#runtime, global: this.#global, index, name })
+    return await http.setSharedObject(OBSERVER, this.getSharedObject(OBSERVER)).setSharedObject(HIERARCHY, this.#hierarchy).build() as FilterChain
+  }
+
+  #expectReachable (chains: readonly FilterChain[], ignored: readonly Matcher[]): void {
+    const earlier = [...ignored]
+    for (const { name, matchers } of chains) {
+      const hiding = matchers.map((matcher) => earlier.find((each) => covers(each, matcher, this.#runtime.routing)))
+      if (hiding.every(Boolean)) {
+        throw new ConfigurationError('FST_SEC_CHAIN_UNREACHABLE', `No request can reach the chain "${name}": ${hiding[0]?.description} takes them first.`,
+          'put the narrower chain first, and give every chain but the last a matcher such as antMatcher(\'/api/**\').')
+      }
+      earlier.push(...matchers)
+    }
+  }
+}

@@ -1,0 +1,45 @@
+import type { AuthenticationManagerBuilder } from '../lib/authentication/manager-builder.js'
+import type { SecurityConfigurer } from '../lib/builder/configurer.js'
+import type { Store } from '../lib/stores/store.js'
+import type { HttpSecurity } from '../lib/web/http-security.js'
+import type { WebSecurity } from '../lib/web/web-security.js'
+import type { SecurityHooks } from './hooks.js'
+
+export interface ChainConfigurer {
+  configure (http: HttpSecurity): unknown
+  /** Users of this chain alone. The global manager is asked after them. */
+  authentication? (auth: AuthenticationManagerBuilder): unknown
+  disableDefaults?: boolean
+}
+
+export interface SessionCookieOptions {
+  path?: string
+  domain?: string
+  /** In milliseconds, counted from the moment the cookie is set. Without it, the cookie ends with the browser. */
+  maxAge?: number
+  httpOnly?: boolean
+  secure?: boolean | 'auto'
+  sameSite?: boolean | 'lax' | 'strict' | 'none'
+  partitioned?: boolean
+}
+
+export interface SessionOptions {
+  cookieName?: string
+  cookie?: SessionCookieOptions
+}
+
+/** What `fastify.register(securityPlugin, …)` takes: an object or a class instance. Methods may be async. */
+export interface SecurityPluginConfigurer {
+  authentication? (auth: AuthenticationManagerBuilder): unknown
+  configure? (http: HttpSecurity): unknown
+  /** Tried in order, before the chain of `configure`. */
+  chains?: readonly ChainConfigurer[]
+  web? (web: WebSecurity): unknown
+  disableDefaults?: boolean
+  defaultConfigurers?: ReadonlyArray<() => SecurityConfigurer<HttpSecurity>>
+  /** 32 characters or more. In a list the first signs, and all are accepted. */
+  secret?: string | readonly string[]
+  store?: Store
+  session?: SessionOptions
+  hooks?: SecurityHooks
+}
