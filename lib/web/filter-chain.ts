@@ -25,6 +25,8 @@ export interface ChainServices {
   login?: (exchange: Exchange, username: string, password: string) => Promise<UserAuthentication>
   logout?: (exchange: Exchange) => Promise<void>
   csrfNames?: { readonly headerName: string, readonly parameterName: string }
+  /** Whether CORS names this request's origin, and lets it send credentials. */
+  trustsOrigin?: (exchange: Exchange) => boolean
 }
 
 /** A built chain, with the parts that the plugin needs to run it. */
