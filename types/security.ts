@@ -1,6 +1,31 @@
+import type { FastifyRequest } from 'fastify'
 import type { PasswordEncoder } from './authentication.js'
 import type { RuntimeEvents, SecurityHook } from './hooks.js'
 import type { SecurityFilterChain } from './http.js'
+
+/** One of a user's devices. */
+export interface SessionSummary {
+  /** A digest of the session's id. Nobody can sign in with it. */
+  readonly id: string
+  readonly createdAt: Date
+  readonly lastSeenAt: Date
+  /** When the session ends unless it is used again. */
+  readonly expiresAt: Date
+  readonly rememberMe: boolean
+  /** The login's `authentication.details`: by default `{ remoteAddress }`. */
+  readonly details: unknown
+  readonly userAgent: string | undefined
+}
+
+/** `fastify.security.sessions` */
+export interface SessionRegistry {
+  /** The most recently seen first. */
+  list (username: string): Promise<SessionSummary[]>
+  /** Ends the user's sessions and remembered logins, and gives the number of sessions. `except` is a request or an id. */
+  revoke (username: string, options?: { except?: FastifyRequest | string | undefined }): Promise<number>
+  /** The id under which the request's own session is listed. */
+  idOf (request: FastifyRequest): string | undefined
+}
 
 /** `fastify.security` */
 export interface Security {
@@ -8,4 +33,5 @@ export interface Security {
   readonly filterChains: readonly SecurityFilterChain[]
   /** The encoder of the default user service. */
   readonly passwordEncoder: PasswordEncoder
+  readonly sessions: SessionRegistry
 }

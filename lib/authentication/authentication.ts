@@ -8,6 +8,8 @@ export interface Provenance {
   readonly source: object
   /** Where the user can be loaded again. */
   readonly users?: UserDetailsService | undefined
+  /** The name under which `users` found them, if that was not their username, as with a login by email. */
+  readonly lookupName?: string | undefined
   /** The stored password at the time, by which a later change is noticed. */
   readonly storedPassword?: string | null | undefined
 }
@@ -66,7 +68,8 @@ function withoutPassword (user: object): object {
 }
 
 /** The authentication of a user whom `users` has just given. It still holds the stored password. */
-export function authenticationOfUser (user: UserDetails, users: UserDetailsService, extra: Partial<AuthenticationResult> = {}): UserAuthentication {
+export function authenticationOfUser (user: UserDetails, users: UserDetailsService, extra: Partial<AuthenticationResult> = {}, askedFor = user.username): UserAuthentication {
+  const lookupName = askedFor.toLowerCase() === user.username.toLowerCase() ? undefined : askedFor
   const authentication = toAuthentication({ name: user.username, principal: user, authorities: user.authorities, ...extra })
-  return vouch(authentication, { source: users, users, storedPassword: user.password })
+  return vouch(authentication, { source: users, users, lookupName, storedPassword: user.password })
 }

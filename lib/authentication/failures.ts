@@ -5,6 +5,8 @@ const failure = (code: AuthenticationError['code'], message: string) => (): Auth
 
 export const badCredentials = failure('FST_SEC_BAD_CREDENTIALS', 'Invalid credentials')
 export const providerNotFound = failure('FST_SEC_PROVIDER_NOT_FOUND', 'No provider can check these credentials')
+export const tooManySessions = failure('FST_SEC_TOO_MANY_SESSIONS', 'This account is signed in on too many devices')
+
 const disabled = failure('FST_SEC_ACCOUNT_DISABLED', 'The account is disabled')
 const locked = failure('FST_SEC_ACCOUNT_LOCKED', 'The account is locked')
 const expired = failure('FST_SEC_ACCOUNT_EXPIRED', 'The account has expired')

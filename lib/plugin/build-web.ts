@@ -31,9 +31,9 @@ function chainsOf (configurer: SecurityPluginConfigurer): ChainConfigurer[] {
   return chains.length > 0 ? chains : [DEFAULT_CHAIN]
 }
 
-const observerOf = ({ events }: Runtime): AuthenticationObserver => ({
+const observerOf = ({ events, stamps }: Runtime): AuthenticationObserver => ({
   succeeded: (authentication, mechanism) => events.loginSucceeded(authentication, mechanism),
   failed: (error, username, mechanism) => events.loginFailed(error, username, mechanism),
   warn: (code, message, fields) => events.warn(code, message, fields),
-  upgrading () {}
+  upgrading: (before, after) => stamps.noteUpgrade(before, after)
 })

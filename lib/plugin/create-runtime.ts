@@ -4,6 +4,8 @@ import type { FastifyInstance } from 'fastify'
 import type { SecurityPluginConfigurer } from '../../types/configurer.js'
 import { SecurityEventBus } from '../events/event-bus.js'
 import { installSessions } from '../sessions/install.js'
+import { Logins } from '../sessions/logins.js'
+import { PasswordStamps } from '../sessions/password-stamps.js'
 import { Secrets } from '../sessions/secrets.js'
 import { SourceRegistry } from '../sessions/sources.js'
 import { guarded } from '../stores/guarded.js'
@@ -21,13 +23,17 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
   if (!fastify.hasContentTypeParser('application/x-www-form-urlencoded')) await fastify.register(formbody)
 
   const secrets = new Secrets(configurer.secret)
+  const events = new SecurityEventBus(fastify.log, configurer.hooks)
+  const store = guarded(configurer.store ?? memoryStore())
   return {
     fastify,
     routing,
     routes,
     secrets,
-    events: new SecurityEventBus(fastify.log, configurer.hooks),
-    store: guarded(configurer.store ?? memoryStore()),
+    events,
+    store,
+    logins: new Logins(store, events),
+    stamps: new PasswordStamps(store, secrets),
     sources: new SourceRegistry(),
     openCarrier: installSessions(fastify, configurer.session, secrets)
   }

@@ -2,12 +2,14 @@ import type { Security } from '../../types/security.js'
 import { publicChain } from '../web/filter-chain.js'
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
 import type { Runtime } from '../web/runtime.js'
+import { sessionRegistry } from './session-registry.js'
 
 /** `fastify.security` */
 export function securityOf (proxy: FilterChainProxy, runtime: Runtime): Security {
   const security: Security = {
     filterChains: Object.freeze(proxy.chains.map(publicChain)),
     passwordEncoder: proxy.passwordEncoder,
+    sessions: sessionRegistry(runtime.logins),
     addHook (name, hook) {
       runtime.events.addHook(name, hook)
       return security

@@ -10,6 +10,8 @@ export interface Carrier {
   readonly sentCookie: boolean
   /** The store does not know `presented`. */
   unknown (): Awaitable<void>
+  /** Has the client drop a cookie that names no session. */
+  forget (): void
   /** The id for a session that begins without a login. */
   begin (): SessionId
   /** The store now has a session under this id, which the client must learn. */

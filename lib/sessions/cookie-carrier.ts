@@ -32,6 +32,10 @@ export class CookieCarrier implements Carrier {
   /** The cookie is not cleared: a late answer to an older request would erase a fresh login. */
   unknown (): void {}
 
+  forget (): void {
+    this.#outgoing = 'clear'
+  }
+
   begin (): SessionId {
     return SessionId.random()
   }

@@ -1,9 +1,11 @@
 import type { Awaitable } from '../../types/common.js'
-import type { Admission, LoginRecord, SessionChanges, SessionNotes, Store, StoredSession } from '../stores/store.js'
+import type { Admission, LoginRecord, SessionCap, SessionChanges, SessionNotes, Store, StoredSession } from '../stores/store.js'
 import { andThen, orElse } from '../support/awaitable.js'
 import type { Carrier } from './carrier.js'
 import { DEFAULT_IDLE_MS, type SessionPolicy } from './policy.js'
 import { SessionId, shardOf } from './session-id.js'
+
+type Cap = Omit<SessionCap, 'replaces'>
 
 const NO_NOTES: SessionNotes = Object.freeze({})
 const MAX_TOUCH_INTERVAL_MS = 60_000
@@ -109,11 +111,11 @@ export class RequestSession {
   }
 
   /** Replaces the session with a signed-in one under a new id, unless the cap refuses. */
-  signIn (login: LoginRecord): Promise<Admission> {
+  signIn (login: LoginRecord, cap: Cap | undefined): Promise<Admission> {
     // What one user left in a session is not for the next.
     const previous = this.#stored?.login
-    const isSameUser = !previous || (previous.authentication.name === login.authentication.name && previous.source === login.source)
-    return this.#replace(login, this.#keepsDataAtLogin && isSameUser, { savedRequest: this.#notes.savedRequest })
+    const isSameUser = !previous || (previous.account === login.account && previous.source === login.source)
+    return this.#replace(login, this.#keepsDataAtLogin && isSameUser, { savedRequest: this.#notes.savedRequest }, cap)
   }
 
   /** For a login that is kept elsewhere: the id must change all the same. */
@@ -180,13 +182,12 @@ export class RequestSession {
     })
   }
 
-  async #replace (login: LoginRecord | undefined, keepData: boolean, notes: SessionNotes): Promise<Admission> {
+  async #replace (login: LoginRecord | undefined, keepData: boolean, notes: SessionNotes, cap?: Cap): Promise<Admission> {
     const previous = this.storedId
-    const proposed = SessionId.random(login && shardOf(login.authentication.name))
+    const proposed = SessionId.random(login && shardOf(login.account))
     const session = { login, evicted: false, notes, data: keepData ? this.carrier.data(this.#stored?.data) : undefined, ...this.#lifetime(login) }
-    const cap = login && this.#policy.cap && { ...this.#policy.cap, replaces: previous?.key }
 
-    const admission = await this.#store.createSession(proposed.key, session, cap)
+    const admission = await this.#store.createSession(proposed.key, session, cap && { ...cap, replaces: previous?.key })
     if (!admission.admitted) return admission
     if (previous) await this.#store.deleteSession(previous.key)
     const id = await this.carrier.switchTo(proposed, { keepData, signedIn: login !== undefined })

@@ -2,8 +2,11 @@ import { hash, randomBytes } from 'node:crypto'
 
 const SHARD_LENGTH = 2
 
-/** All keys of one user start alike, so that a clustered store can keep them on one node. */
-export const shardOf = (name: string): string => hash('sha256', name, 'base64url').slice(0, SHARD_LENGTH)
+/** Stands for a user in the store, whatever characters their name has. */
+export const accountOf = (name: string): string => hash('sha256', JSON.stringify([name]), 'base64url')
+
+/** An account and the keys of its sessions start alike, so that a clustered store can keep them on one node. */
+export const shardOf = (accountOrKey: string): string => accountOrKey.slice(0, SHARD_LENGTH)
 
 /** A session's secret id, and what is derived from it. The store sees only `key`, from which the id cannot be had. */
 export class SessionId {

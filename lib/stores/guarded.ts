@@ -4,7 +4,9 @@ import { orElse } from '../support/awaitable.js'
 import { expectMethods } from '../support/expect.js'
 import type { Store } from './store.js'
 
-const METHODS = ['readSession', 'createSession', 'updateSession', 'moveSession', 'deleteSession'] as const satisfies ReadonlyArray<keyof Store>
+const METHODS = [
+  'readSession', 'createSession', 'updateSession', 'moveSession', 'deleteSession', 'listSessions', 'readValue', 'writeValue', 'swapValue', 'deleteValue'
+] as const satisfies ReadonlyArray<keyof Store>
 
 function fail (error: unknown): never {
   throw unavailable('FST_SEC_STORE_UNAVAILABLE', redact(error))

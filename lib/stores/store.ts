@@ -5,12 +5,17 @@ import type { LoginFailure } from '../../types/http.js'
 /** Who is signed in to a session. Only a login creates one. Times are milliseconds since the epoch. */
 export interface LoginRecord {
   readonly authentication: UserAuthentication
+  /** A digest of who the user is, by which their sessions are found. */
+  readonly account: string
   /** The source that vouched for the user. The login counts only on chains that use it. */
   readonly source: string
   /** The user service to load the user from again. */
   readonly users?: string | undefined
+  /** The name under which that service found the user, if it is not their username. */
+  readonly lookupName?: string | undefined
   /** A keyed digest of the stored password. */
   readonly passwordStamp?: string | undefined
+  readonly userAgent?: string | undefined
   readonly createdAt: number
   readonly checkedAt: number
   /** The limits of the chain on which the login happened. */
@@ -36,11 +41,19 @@ export interface StoredSession {
   readonly expiresAt: number
 }
 
+/** A session that is signed in. */
+export interface LiveSession {
+  readonly key: string
+  readonly session: StoredSession & { readonly login: LoginRecord }
+}
+
 export type SessionChanges = Partial<Omit<StoredSession, 'evicted'>>
 
 export interface SessionCap {
   readonly maximum: number
   readonly preventsLogin: boolean
+  /** The account's logins count if one of these vouched for them. */
+  readonly sources: readonly string[]
   /** The key of the session that this login replaces, which does not count. */
   readonly replaces: string | undefined
 }
@@ -51,16 +64,30 @@ export interface Admission {
   readonly evicted: readonly string[]
 }
 
-/**
- * Where shared state lives. Each method is atomic, and no method gives back what has expired.
- * Get one from `memoryStore()`: the methods are not public API, and may change in any release.
- */
-export interface Store {
+export interface SessionStore {
   readSession (key: string): Awaitable<StoredSession | undefined>
-  /** The cap counts the live logins of the same name and source. */
   createSession (key: string, session: StoredSession, cap?: SessionCap): Awaitable<Admission>
   /** Changes a session only if it still exists, so that a slow request cannot bring one back. */
   updateSession (key: string, changes: SessionChanges): Awaitable<boolean>
   moveSession (from: string, to: string): Awaitable<boolean>
   deleteSession (key: string): Awaitable<boolean>
+  listSessions (account: string): Awaitable<readonly LiveSession[]>
 }
+
+/** A value's key is its kind, a colon and a digest. */
+export type ValueKind = 'remember' | 'series' | 'revoked' | 'upgrade'
+
+export interface ValueStore {
+  readValue (key: string): Awaitable<string | undefined>
+  writeValue (key: string, value: string, expiresAt: number): Awaitable<void>
+  /** Writes only if the key holds `expected`. Undefined stands for no value. */
+  swapValue (key: string, expected: string | undefined, value: string, expiresAt: number): Awaitable<boolean>
+  /** True for one caller alone, however many race. */
+  deleteValue (key: string): Awaitable<boolean>
+}
+
+/**
+ * Where shared state lives. Each method is atomic, and no method gives back what has expired.
+ * Get one from `memoryStore()`: the methods are not public API, and may change in any release.
+ */
+export interface Store extends SessionStore, ValueStore {}

@@ -24,6 +24,8 @@ export interface ChainServices {
   translate?: (exchange: Exchange, error: AuthenticationError | AccessDeniedError) => Promise<void>
   login?: (exchange: Exchange, username: string, password: string) => Promise<UserAuthentication>
   logout?: (exchange: Exchange) => Promise<void>
+  /** Under `invalidSessionUrl`, answers a browser that has no session, and tells whether it did. */
+  answerLostSession?: (exchange: Exchange) => boolean
   csrfNames?: { readonly headerName: string, readonly parameterName: string }
   /** Whether CORS names this request's origin, and lets it send credentials. */
   trustsOrigin?: (exchange: Exchange) => boolean

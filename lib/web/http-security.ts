@@ -15,6 +15,7 @@ import { GeneratedPagesConfigurer } from '../features/generated-pages/configurer
 import { HeadersConfigurer } from '../features/headers/configurer.js'
 import { HttpBasicConfigurer } from '../features/http-basic/configurer.js'
 import { LogoutConfigurer } from '../features/logout/configurer.js'
+import { RememberMeConfigurer } from '../features/remember-me/configurer.js'
 import { RequestApiConfigurer } from '../features/request-api/configurer.js'
 import { RequestCacheConfigurer } from '../features/request-cache/configurer.js'
 import { SecurityContextConfigurer } from '../features/security-context/configurer.js'
@@ -54,6 +55,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   readonly headers = this.feature('headers', () => new HeadersConfigurer())
   readonly httpBasic = this.feature('httpBasic', () => new HttpBasicConfigurer())
   readonly logout = this.feature('logout', () => new LogoutConfigurer())
+  readonly rememberMe = this.feature('rememberMe', () => new RememberMeConfigurer())
   readonly requestApi = this.feature('requestApi', () => new RequestApiConfigurer())
   readonly requestCache = this.feature('requestCache', () => new RequestCacheConfigurer())
   readonly securityContext = this.feature('securityContext', () => new SecurityContextConfigurer())

@@ -1,6 +1,8 @@
 import type { FastifyInstance } from 'fastify'
 import type { SecurityEventBus } from '../events/event-bus.js'
 import type { OpenCarrier } from '../sessions/carrier.js'
+import type { Logins } from '../sessions/logins.js'
+import type { PasswordStamps } from '../sessions/password-stamps.js'
 import type { Secrets } from '../sessions/secrets.js'
 import type { SourceRegistry } from '../sessions/sources.js'
 import type { Store } from '../stores/store.js'
@@ -16,5 +18,7 @@ export interface Runtime {
   readonly store: Store
   readonly secrets: Secrets
   readonly sources: SourceRegistry
+  readonly logins: Logins
+  readonly stamps: PasswordStamps
   readonly openCarrier: OpenCarrier
 }

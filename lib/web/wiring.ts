@@ -1,5 +1,5 @@
 // The shared objects through which the built-in features meet. They are filled in `init` and read in `configure`.
-import type { LoginPageModel, LogoutHandler } from '../../types/http.js'
+import type { LoginPageModel, LogoutHandler, SecurityContextRepository } from '../../types/http.js'
 import { Hierarchy } from '../authorization/hierarchy.js'
 import { sharedKey } from '../builder/shared-key.js'
 import { DEFAULT_POLICY } from '../sessions/policy.js'
@@ -12,6 +12,9 @@ export const SERVICES = sharedKey<ChainServices>('services', () => ({}))
 export const ENDPOINTS = sharedKey<Endpoint[]>('endpoints', () => [])
 export const ENTRY_POINTS = sharedKey('entryPoints', () => new EntryPoints())
 export const SESSION_POLICY = sharedKey('sessionPolicy', () => DEFAULT_POLICY)
+
+/** The built-in repository. Only the logins that it keeps can be counted, listed and revoked. */
+export const LOGIN_RECORDS = sharedKey<SecurityContextRepository>('loginRecords')
 
 /** Requests that the URL rules leave open, such as those for the login page. */
 export const OPEN_REQUESTS = sharedKey<Selector[]>('openRequests', () => [])

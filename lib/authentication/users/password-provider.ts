@@ -46,7 +46,7 @@ export function passwordProvider ({ users, encoder, verifier, passwordManager, o
         throw failure ?? badCredentials()
       }
 
-      const authentication = authenticationOfUser(user, users, { credentials: password })
+      const authentication = authenticationOfUser(user, users, { credentials: password }, username)
       await upgrade(user, password)
       return authentication
     }

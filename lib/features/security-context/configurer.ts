@@ -3,7 +3,7 @@ import { expectBoolean, expectMethods } from '../../support/expect.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { loginFlow } from '../../web/login/flow.js'
 import { SECURITY_CONTEXT_REPOSITORY } from '../../web/shared-objects.js'
-import { SESSION_POLICY } from '../../web/wiring.js'
+import { LOGIN_RECORDS, SESSION_POLICY } from '../../web/wiring.js'
 import { securityContextFilter } from './filter.js'
 import { SessionRepository } from './session-repository.js'
 
@@ -25,7 +25,9 @@ export class SecurityContextConfigurer {
   }
 
   init (http: HttpSecurity): void {
-    http.setSharedObject(SECURITY_CONTEXT_REPOSITORY, this.#repository ?? http.getSharedObject(SECURITY_CONTEXT_REPOSITORY) ?? new SessionRepository(http))
+    const records = new SessionRepository(http)
+    http.setSharedObject(LOGIN_RECORDS, records)
+    http.setSharedObject(SECURITY_CONTEXT_REPOSITORY, this.#repository ?? http.getSharedObject(SECURITY_CONTEXT_REPOSITORY) ?? records)
   }
 
   configure (http: HttpSecurity): void {

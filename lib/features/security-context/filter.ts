@@ -51,6 +51,7 @@ export function securityContextFilter ({ policy, repository, implicitLogin }: Se
       // It is attached only once it is read, so that the answer to an outage cannot start another over it.
       return andThen(session.load(), () => {
         exchange.session = session
+        if (policy.creation === 'always') session.requireAlways()
         return restore(exchange)
       })
     }),

@@ -3,16 +3,23 @@ import type { UserAuthentication } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
 import type { SecurityContextRepository } from '../../../types/http.js'
 import { erased, provenanceOf } from '../../authentication/authentication.js'
-import { DEFAULT_ABSOLUTE_MS, DEFAULT_IDLE_MS } from '../../sessions/policy.js'
+import { tooManySessions } from '../../authentication/failures.js'
+import { DEFAULT_ABSOLUTE_MS, DEFAULT_IDLE_MS, type SessionPolicy } from '../../sessions/policy.js'
+import { accountOf } from '../../sessions/session-id.js'
+import type { LoginRecord } from '../../stores/store.js'
 import { frozenJson } from '../../support/plain-data.js'
 import { exchangeOf } from '../../web/exchange.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { SESSION_POLICY, SOURCES } from '../../web/wiring.js'
+import { revalidate } from './revalidate.js'
+
+const MAX_USER_AGENT = 200
 
 /** Keeps a login as a record beside the session. */
 export class SessionRepository implements SecurityContextRepository {
   readonly #http: HttpSecurity
   readonly #sources: ReadonlySet<object | undefined>
+  #knownPolicy: SessionPolicy | undefined
 
   constructor (http: HttpSecurity) {
     this.#http = http
@@ -20,25 +27,57 @@ export class SessionRepository implements SecurityContextRepository {
   }
 
   load (request: FastifyRequest): Awaitable<UserAuthentication | null> {
-    const { session, runtime } = exchangeOf(request)
-    const login = session?.stored?.login
-    return login && this.#sources.has(runtime.sources.find(login.source)) ? login.authentication : null
+    const exchange = exchangeOf(request)
+    const { session, runtime } = exchange
+    const stored = session?.stored
+    const login = stored?.login
+    if (!session || !login || stored.evicted || !this.#sources.has(runtime.sources.find(login.source))) return null
+
+    // The store enforces the limits of the chain that the login was made on. This chain's may be shorter.
+    const { idleMs = Infinity, absoluteMs = Infinity, revalidateMs } = this.#policy
+    const now = Date.now()
+    if (now - stored.lastSeenAt > idleMs || now - login.createdAt > absoluteMs) return session.end({ clearCookie: false }).then(() => null)
+
+    const isDue = login.users !== undefined && Math.abs(now - login.checkedAt) >= revalidateMs
+    return isDue ? revalidate(exchange, session, login, revalidateMs) : login.authentication
   }
 
   /** A logout has already ended the session, so there is nothing to do for null. */
   async save (authentication: UserAuthentication | null, request: FastifyRequest): Promise<void> {
-    const { session, runtime: { sources } } = exchangeOf(request)
+    const exchange = exchangeOf(request)
+    const { session, runtime: { sources, events } } = exchange
     if (!authentication || !session?.isAvailable) return
-    const policy = this.#http.getSharedObject(SESSION_POLICY)
+
+    const { cap } = this.#policy
+    const counted = [...this.#sources].flatMap((source) => sources.nameOf(source) ?? [])
+    const { admitted, evicted } = await session.signIn(this.#recordOf(authentication, request), cap && { ...cap, sources: counted })
+    if (!admitted) throw tooManySessions()
+    for (const id of evicted) events.sessionRevoked({ username: authentication.name, id, reason: 'evicted' }, exchange)
+  }
+
+  get #policy (): SessionPolicy {
+    return this.#knownPolicy ??= this.#http.getSharedObject(SESSION_POLICY)
+  }
+
+  #recordOf (authentication: UserAuthentication, request: FastifyRequest): LoginRecord {
+    const { sources, stamps } = this.#http.runtime
+    const { idleMs = DEFAULT_IDLE_MS, absoluteMs = DEFAULT_ABSOLUTE_MS, cap } = this.#policy
+    const provenance = provenanceOf(authentication)
+    const users = sources.nameOf(provenance?.users)
     const now = Date.now()
-    await session.signIn({
+    return {
       authentication: frozenJson(erased(authentication)),
-      source: sources.nameOf(provenanceOf(authentication)?.source) ?? sources.nameOf(this.#http) as string,
+      account: accountOf(authentication.name),
+      source: sources.nameOf(provenance?.source) ?? sources.nameOf(this.#http) as string,
+      users,
+      lookupName: provenance?.lookupName,
+      passwordStamp: users && stamps.of(provenance?.storedPassword),
+      userAgent: request.headers['user-agent']?.slice(0, MAX_USER_AGENT),
       createdAt: now,
       checkedAt: now,
-      idleMs: policy.idleMs ?? DEFAULT_IDLE_MS,
-      endsAt: now + (policy.absoluteMs ?? DEFAULT_ABSOLUTE_MS),
-      capped: policy.cap !== undefined
-    })
+      idleMs,
+      endsAt: now + absoluteMs,
+      capped: cap !== undefined
+    }
   }
 }

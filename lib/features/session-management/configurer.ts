@@ -1,22 +1,111 @@
-import { DEFAULT_POLICY, type SessionCreationPolicy } from '../../sessions/policy.js'
-import { expectOneOf } from '../../support/expect.js'
+import { invalidOption } from '../../errors/configuration.js'
+import { DEFAULT_POLICY, type SessionCreationPolicy, type SessionPolicy } from '../../sessions/policy.js'
+import { expectBoolean, expectInteger, expectNumber, expectOneOf } from '../../support/expect.js'
+import { expectUrl, withFlag } from '../../web/answers/urls.js'
+import { exchangeOf } from '../../web/exchange.js'
 import { placeholder } from '../../web/filters/step.js'
 import type { HttpSecurity } from '../../web/http-security.js'
-import { SESSION_POLICY } from '../../web/wiring.js'
+import { logoutFlow } from '../../web/login/logout-flow.js'
+import { SECURITY_CONTEXT_REPOSITORY, SESSION_STRATEGY } from '../../web/shared-objects.js'
+import { DEFAULT_LOGIN_URL, LOGIN_PAGE_FACTS, LOGIN_RECORDS, SERVICES, SESSION_POLICY } from '../../web/wiring.js'
+import { concurrentSessionFilter } from './concurrent-session.js'
+import { invalidSessions } from './invalid-session.js'
 
+const FIXATIONS = ['changeSessionId', 'migrateSession', 'newSession'] as const
+const MIN_SECONDS = 0.001
+
+const milliseconds = (seconds: number, what: string, least: number): number => Math.round(expectNumber(seconds, what, least) * 1000)
+
+/** When sessions begin and end, and how many a user may have. */
 export class SessionManagementConfigurer {
-  #creation: SessionCreationPolicy = 'ifRequired'
+  #policy: SessionPolicy = DEFAULT_POLICY
+  #fixation: typeof FIXATIONS[number] = 'changeSessionId'
+  #maximum: number | undefined
+  #preventsLogin = false
+  #expiredUrl: string | undefined
+  #invalidSessionUrl: string | undefined
 
   sessionCreationPolicy (policy: SessionCreationPolicy): this {
-    this.#creation = expectOneOf(policy, ['ifRequired', 'stateless'], 'sessionCreationPolicy')
+    return this.#set({ creation: expectOneOf<SessionCreationPolicy>(policy, ['ifRequired', 'always', 'never', 'stateless'], 'sessionCreationPolicy') })
+  }
+
+  /** The id always changes at login. `newSession` also drops the visitor's data. */
+  sessionFixation (strategy: typeof FIXATIONS[number]): this {
+    this.#fixation = expectOneOf(strategy, FIXATIONS, 'sessionFixation')
     return this
   }
 
+  /** Where a browser goes when its session is over. */
+  invalidSessionUrl (url: string): this {
+    this.#invalidSessionUrl = expectUrl(url, 'invalidSessionUrl')
+    return this
+  }
+
+  /** For each user. A further login evicts the least recently used session. */
+  maximumSessions (maximum: number): this {
+    this.#maximum = expectInteger(maximum, 'maximumSessions', 1)
+    return this
+  }
+
+  /** Refuses the further login instead. */
+  maxSessionsPreventsLogin (prevents = true): this {
+    this.#preventsLogin = expectBoolean(prevents, 'The argument of maxSessionsPreventsLogin()')
+    return this
+  }
+
+  /** Where an evicted session goes. The default is the login page with `?expired`. */
+  expiredUrl (url: string): this {
+    this.#expiredUrl = expectUrl(url, 'expiredUrl')
+    return this
+  }
+
+  idleTimeoutSeconds (seconds: number): this {
+    return this.#set({ idleMs: milliseconds(seconds, 'idleTimeoutSeconds', MIN_SECONDS) })
+  }
+
+  absoluteTimeoutSeconds (seconds: number): this {
+    return this.#set({ absoluteMs: milliseconds(seconds, 'absoluteTimeoutSeconds', MIN_SECONDS) })
+  }
+
+  /** How often a signed-in user is loaded again. 0 means on each request. */
+  revalidateSeconds (seconds: number): this {
+    return this.#set({ revalidateMs: milliseconds(seconds, 'revalidateSeconds', 0) })
+  }
+
   init (http: HttpSecurity): void {
-    http.setSharedObject(SESSION_POLICY, { ...DEFAULT_POLICY, creation: this.#creation })
+    const maximum = this.#maximum
+    if (maximum === undefined && (this.#preventsLogin || this.#expiredUrl)) {
+      throw invalidOption('maxSessionsPreventsLogin() and expiredUrl() have no effect without a cap.', 'add maximumSessions(1).')
+    }
+    http.setSharedObject(SESSION_POLICY, { ...this.#policy, cap: maximum === undefined ? undefined : { maximum, preventsLogin: this.#preventsLogin } })
+    if (this.#fixation === 'newSession' && !http.getSharedObject(SESSION_STRATEGY)) {
+      http.setSharedObject(SESSION_STRATEGY, { onAuthentication: (_authentication, request) => exchangeOf(request).session?.dropDataAtLogin() })
+    }
   }
 
   configure (http: HttpSecurity): void {
-    http.addFilter(placeholder('sessionManagement'))
+    if (this.#maximum !== undefined) this.#configureCap(http)
+    if (this.#invalidSessionUrl === undefined) {
+      http.addFilter(placeholder('sessionManagement'))
+      return
+    }
+    const { filter, answer } = invalidSessions(this.#invalidSessionUrl, http.runtime.routing)
+    http.getSharedObject(SERVICES).answerLostSession = answer
+    http.addFilter(filter)
+  }
+
+  #configureCap (http: HttpSecurity): void {
+    const records = http.getSharedObject(LOGIN_RECORDS)
+    if (this.#policy.creation === 'stateless' || !records || records !== http.getSharedObject(SECURITY_CONTEXT_REPOSITORY)) {
+      throw invalidOption(`maximumSessions() in chain "${http.name}" has no sessions to count.`,
+        'remove it, or keep logins in sessions: no \'stateless\', and no security-context repository of your own.')
+    }
+    const url = this.#expiredUrl ?? withFlag(http.getSharedObject(LOGIN_PAGE_FACTS).url ?? DEFAULT_LOGIN_URL, 'expired')
+    http.addFilter(concurrentSessionFilter(logoutFlow(http), url))
+  }
+
+  #set (changes: Partial<SessionPolicy>): this {
+    this.#policy = { ...this.#policy, ...changes }
+    return this
   }
 }

@@ -1,6 +1,7 @@
 import { expectInteger, expectKeys } from '../../support/expect.js'
 import type { Store } from '../store.js'
 import { memorySessions } from './sessions.js'
+import { memoryValues } from './values.js'
 
 export interface MemoryStoreOptions {
   /** Room for the sessions of visitors who are not signed in. The default is 32 MiB. */
@@ -15,5 +16,8 @@ const MIB = 2 ** 20
 export function memoryStore (options: MemoryStoreOptions = {}): Store {
   const { maxAnonymousBytes = 32 * MIB, maxSignedInBytes = 256 * MIB } =
     expectKeys(options, ['maxAnonymousBytes', 'maxSignedInBytes'], 'The argument of memoryStore()')
-  return memorySessions(expectInteger(maxAnonymousBytes, 'maxAnonymousBytes', 4096), expectInteger(maxSignedInBytes, 'maxSignedInBytes', 4096))
+  return {
+    ...memorySessions(expectInteger(maxAnonymousBytes, 'maxAnonymousBytes', 4096), expectInteger(maxSignedInBytes, 'maxSignedInBytes', 4096)),
+    ...memoryValues(() => maxSignedInBytes)
+  }
 }

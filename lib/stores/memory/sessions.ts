@@ -1,4 +1,4 @@
-import type { Admission, LoginRecord, SessionCap, Store, StoredSession } from '../store.js'
+import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore, StoredSession } from '../store.js'
 import { Pool } from './pool.js'
 
 /** Without it, one account could fill the store and push everyone else out. */
@@ -11,14 +11,14 @@ const sizeOf = ({ data = '', notes, login }: StoredSession): number =>
 const isSignedIn = (session: StoredSession): session is StoredSession & { login: LoginRecord } => session.login !== undefined && !session.evicted
 
 /** Strangers and users have separate pools, so that no number of the former can push out the latter. */
-export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: number): Store {
-  const keysByName = new Map<string, string[]>()
+export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: number): SessionStore {
+  const keysByAccount = new Map<string, string[]>()
   const anonymous = new Pool(maxAnonymousBytes, sizeOf)
   const signedIn = new Pool(maxSignedInBytes, sizeOf, ({ login }, key) => {
-    const name = login?.authentication.name ?? ''
-    const rest = keysByName.get(name)?.filter((each) => each !== key)
-    if (rest?.length) keysByName.set(name, rest)
-    else keysByName.delete(name)
+    const account = login?.account ?? ''
+    const rest = keysByAccount.get(account)?.filter((each) => each !== key)
+    if (rest?.length) keysByAccount.set(account, rest)
+    else keysByAccount.delete(account)
   })
 
   const read = (key: string): StoredSession | undefined => signedIn.get(key) ?? anonymous.get(key)
@@ -28,28 +28,28 @@ export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: num
     remove(key)
     if (!isSignedIn(session)) return anonymous.set(key, session)
     signedIn.set(key, session)
-    const { name } = session.login.authentication
-    keysByName.set(name, [key].concat(keysByName.get(name) ?? []))
+    const { account } = session.login
+    keysByAccount.set(account, [key].concat(keysByAccount.get(account) ?? []))
   }
 
   /** A user's live sessions, the least recently seen first. */
-  function sessionsOf (name: string): Array<{ key: string, session: StoredSession }> {
-    return (keysByName.get(name) ?? [])
+  function sessionsOf (account: string): LiveSession[] {
+    return (keysByAccount.get(account) ?? [])
       .flatMap((key) => {
         const session = signedIn.peek(key)
-        return session ? [{ key, session }] : []
+        return session && isSignedIn(session) ? [{ key, session }] : []
       })
       .sort((a, b) => a.session.lastSeenAt - b.session.lastSeenAt)
   }
 
   function makeRoom (login: LoginRecord, cap: SessionCap | undefined): Admission {
-    const { name } = login.authentication
+    const { account } = login
     if (!cap) {
-      const isFull = (keysByName.get(name)?.length ?? 0) >= MAX_LOGINS_PER_USER
-      for (const { key } of isFull ? sessionsOf(name).slice(0, 1 - MAX_LOGINS_PER_USER) : []) remove(key)
+      const isFull = (keysByAccount.get(account)?.length ?? 0) >= MAX_LOGINS_PER_USER
+      for (const { key } of isFull ? sessionsOf(account).slice(0, 1 - MAX_LOGINS_PER_USER) : []) remove(key)
       return { admitted: true, evicted: [] }
     }
-    const rivals = sessionsOf(name).filter(({ key, session }) => key !== cap.replaces && session.login?.source === login.source)
+    const rivals = sessionsOf(account).filter(({ key, session }) => key !== cap.replaces && cap.sources.includes(session.login.source))
     const surplus = rivals.slice(0, Math.max(0, rivals.length + 1 - cap.maximum))
     if (surplus.length > 0 && cap.preventsLogin) return { admitted: false, evicted: [] }
     for (const { key, session } of surplus) add(key, { ...session, evicted: true, data: undefined })
@@ -59,6 +59,7 @@ export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: num
   return {
     readSession: read,
     deleteSession: remove,
+    listSessions: sessionsOf,
 
     createSession (key, session, cap) {
       const admission = session.login ? makeRoom(session.login, cap) : { admitted: true, evicted: [] }

@@ -12,6 +12,7 @@ export function refuse (exchange: Exchange, error: SecurityError): void {
   runtime.events.refused(error, request.authentication, exchange)
   exchange.answered = false
   reply.removeHeader('location')
+  if (error.code === 'FST_SEC_CSRF_MISSING' && chain?.services.answerLostSession?.(exchange)) return
 
   const translate = chain?.services.translate
   if (error instanceof RequestError || !translate) return sendRefusal(exchange, plainRefusal(exchange, error))

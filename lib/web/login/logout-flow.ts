@@ -1,3 +1,4 @@
+import type { UserAuthentication } from '../../../types/authentication.js'
 import type { LogoutHandler } from '../../../types/http.js'
 import { isSignedIn } from '../../authentication/authentication.js'
 import { redact } from '../../errors/redact.js'
@@ -7,7 +8,8 @@ import type { HttpSecurity } from '../http-security.js'
 import { REMEMBER_ME_SERVICES, SECURITY_CONTEXT_REPOSITORY } from '../shared-objects.js'
 import { LOGOUT_STEPS } from '../wiring.js'
 
-export type LogoutFlow = (exchange: Exchange) => Promise<void>
+/** `user` is for a session whose login no longer counts. */
+export type LogoutFlow = (exchange: Exchange, user?: UserAuthentication) => Promise<void>
 
 /** Every way of signing out goes through here. Call it in `configure`. */
 export function logoutFlow (http: HttpSecurity): LogoutFlow {
@@ -15,9 +17,9 @@ export function logoutFlow (http: HttpSecurity): LogoutFlow {
   const repository = http.getSharedObject(SECURITY_CONTEXT_REPOSITORY)
   const rememberMe = http.getSharedObject(REMEMBER_ME_SERVICES)
 
-  return async (exchange) => {
+  return async (exchange, user) => {
     const { request, reply, session, runtime } = exchange
-    const authentication = isSignedIn(request.authentication) ? request.authentication : null
+    const authentication = user ?? (isSignedIn(request.authentication) ? request.authentication : null)
     const steps: LogoutHandler[] = [
       ...handlers,
       () => rememberMe?.logout(request, reply, authentication),

@@ -1,0 +1,122 @@
+import type { UserDetailsService } from '../../../types/authentication.js'
+import type { RememberMeServices } from '../../../types/http.js'
+import type { PersistentTokenRepository } from '../../../types/remember-me.js'
+import { ConfigurationError } from '../../errors/configuration.js'
+import { expectBoolean, expectInteger, expectMethods, expectOneOf, expectText, expectToken } from '../../support/expect.js'
+import { readCookie } from '../../web/cookies.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { loginFlow } from '../../web/login/flow.js'
+import type { Runtime } from '../../web/runtime.js'
+import { REMEMBER_ME_SERVICES } from '../../web/shared-objects.js'
+import { LOGIN_PAGE_FACTS, SOURCES } from '../../web/wiring.js'
+import { rememberMeFilter } from './filter.js'
+import { persistentTokens } from './persistent-tokens.js'
+import { type Backing, cookieServices, type CookieSettings } from './services.js'
+import { type Algorithm, ALGORITHMS, signedTokens } from './signed-tokens.js'
+import { repositoryTable, storeTable } from './token-table.js'
+import type { Tokens } from './tokens.js'
+
+/** Signs a returning browser in by a long-lived cookie. */
+export class RememberMeConfigurer {
+  #cookie: CookieSettings = { cookieName: 'remember-me', parameter: 'remember-me', always: false, validitySeconds: 1_209_600 }
+  #key: string | undefined
+  #matchingAlgorithm: Algorithm = 'SHA256'
+  #users: UserDetailsService | undefined
+  #isPersistent = false
+  #repository: PersistentTokenRepository | undefined
+  #services: RememberMeServices | undefined
+  #backing: Backing | undefined
+
+  /** Signs the cookies. The default is derived from the plugin's secret. */
+  key (key: string): this {
+    this.#key = expectText(key, 'The remember-me key')
+    return this
+  }
+
+  tokenValiditySeconds (seconds: number): this {
+    return this.#set({ validitySeconds: expectInteger(seconds, 'tokenValiditySeconds', 1) })
+  }
+
+  rememberMeParameter (name: string): this {
+    return this.#set({ parameter: expectText(name, 'rememberMeParameter') })
+  }
+
+  rememberMeCookieName (name: string): this {
+    return this.#set({ cookieName: expectToken(name, 'rememberMeCookieName') })
+  }
+
+  alwaysRemember (always = true): this {
+    return this.#set({ always: expectBoolean(always, 'The argument of alwaysRemember()') })
+  }
+
+  /** For cookies from before Spring Security 5.8, which do not name their algorithm. */
+  matchingAlgorithm (algorithm: Algorithm): this {
+    this.#matchingAlgorithm = expectOneOf(algorithm, ALGORITHMS, 'matchingAlgorithm')
+    return this
+  }
+
+  /** The default is the chain's default user service. */
+  userDetailsService (service: UserDetailsService): this {
+    this.#users = expectMethods(service, ['loadUserByUsername'], 'A user service')
+    return this
+  }
+
+  /** Uses rotating tokens in the store in place of a signature. */
+  persistent (): this {
+    this.#isPersistent = true
+    return this
+  }
+
+  /** Like `persistent()`, with the tokens kept elsewhere. */
+  tokenRepository (repository: PersistentTokenRepository): this {
+    this.#repository = expectMethods(repository, ['createNewToken', 'getTokenForSeries', 'updateToken', 'removeUserTokens'], 'A token repository')
+    return this.persistent()
+  }
+
+  init (http: HttpSecurity): void {
+    if (!this.#cookie.always) http.getSharedObject(LOGIN_PAGE_FACTS).rememberMeParameter = this.#cookie.parameter
+    if (http.getSharedObject(REMEMBER_ME_SERVICES)) return
+    this.#services = cookieServices(this.#cookie, () => this.#backing as Backing, http.runtime)
+    http.setSharedObject(REMEMBER_ME_SERVICES, this.#services)
+  }
+
+  configure (http: HttpSecurity): void {
+    const services = http.getSharedObject(REMEMBER_ME_SERVICES) as RememberMeServices
+    const { cookieName } = this.#cookie
+    const isOurs = services === this.#services
+    // A replacement may still hand its work on to ours.
+    if (this.#services) this.#backing = this.#back(http)
+    http.addFilter(rememberMeFilter(services, loginFlow(http, 'rememberMe'), ({ request }) => !isOurs || readCookie(request, cookieName) !== undefined))
+  }
+
+  #back (http: HttpSecurity): Backing {
+    const { runtime } = http
+    const users = this.#users ?? http.authenticationBuilder.getDefaultUserDetailsService()
+    if (!users) {
+      throw new ConfigurationError('FST_SEC_USERS_MISSING', `rememberMe() in chain "${http.name}" cannot load users.`, 'add userDetailsService(…), or remove rememberMe().')
+    }
+    if (!http.manager?.sources.includes(users)) {
+      if (!runtime.sources.nameOf(users)) runtime.sources.name(users, `chain ${http.name} remember-me`)
+      http.getSharedObject(SOURCES).add(users)
+    }
+    return { users, tokens: this.#tokens(users, runtime), coversAllLogins: this.#users !== undefined }
+  }
+
+  #tokens (users: UserDetailsService, runtime: Runtime): Tokens {
+    const { logins, secrets, store } = runtime
+    const validityMs = this.#cookie.validitySeconds * 1000
+    logins.remembersFor(validityMs)
+    if (!this.#isPersistent) {
+      const keys = this.#key === undefined ? secrets.digests('remember-me key', '') : [this.#key] as const
+      return signedTokens({ keys, validityMs, matchingAlgorithm: this.#matchingAlgorithm, users, logins })
+    }
+    const table = this.#repository ? repositoryTable(this.#repository) : storeTable(store, validityMs)
+    logins.onRevoke(table.removeAll)
+    return persistentTokens({ table, validityMs, users, runtime })
+  }
+
+  #set (changes: Partial<CookieSettings>): this {
+    this.#cookie = { ...this.#cookie, ...changes }
+    return this
+  }
+}

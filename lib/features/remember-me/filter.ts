@@ -1,0 +1,39 @@
+import type { Filter, RememberMeServices } from '../../../types/http.js'
+import { toAuthentication } from '../../authentication/authentication.js'
+import { AuthenticationError } from '../../errors/refusals.js'
+import type { Exchange } from '../../web/exchange.js'
+import { step } from '../../web/filters/step.js'
+import { asSecurityError, type LoginFlow } from '../../web/login/flow.js'
+
+/** `mayApply` spares most requests a promise. */
+export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow, mayApply: (exchange: Exchange) => boolean): Filter {
+  async function autoLogin (exchange: Exchange): Promise<void> {
+    const { request, reply, runtime } = exchange
+    let remembered
+    try {
+      remembered = await services.autoLogin(request, reply)
+    } catch (thrown) {
+      const error = asSecurityError(thrown)
+      runtime.events.loginFailed(error, undefined, 'rememberMe', exchange)
+      // An outage says nothing about the cookie, which therefore stays.
+      if (!(error instanceof AuthenticationError)) throw error
+      return await services.loginFail(request, reply)
+    }
+
+    try {
+      if (remembered) await flow.establish(exchange, toAuthentication(remembered, { rememberMe: true }))
+    } catch (error) {
+      // Refused by the session cap: the visitor goes on as a stranger.
+      if (!(error instanceof AuthenticationError)) throw error
+    }
+  }
+
+  return {
+    name: 'rememberMe',
+    onRequest: step((exchange) => {
+      const { request, claimedBy, session } = exchange
+      if (request.authentication || claimedBy !== undefined || session?.stored?.evicted || !mayApply(exchange)) return
+      return autoLogin(exchange)
+    })
+  }
+}

@@ -1,0 +1,100 @@
+import { randomBytes } from 'node:crypto'
+import type { UserDetails, UserDetailsService } from '../../../types/authentication.js'
+import type { PersistentToken } from '../../../types/remember-me.js'
+import { loadUser } from '../../authentication/users/load-user.js'
+import { AuthenticationError } from '../../errors/refusals.js'
+import { Records } from '../../stores/records.js'
+import { sameSecret } from '../../support/constant-time.js'
+import type { Runtime } from '../../web/runtime.js'
+import type { TokenTable } from './token-table.js'
+import { invalidCookie, type Tokens } from './tokens.js'
+
+/** For how long after a rotation the token before it is taken for a parallel request, and not for a theft. */
+const GRACE_MS = 10_000
+const BYTES = 16
+const FIELD = /^[\x21-\x7e]{1,64}$/
+
+export interface PersistentSettings {
+  readonly table: TokenTable
+  readonly validityMs: number
+  readonly users: UserDetailsService
+  readonly runtime: Runtime
+}
+
+/** What Spring's table has no columns for. A series that another application began gets one at its first use. */
+interface Binding {
+  readonly users: string | undefined
+  readonly passwordStamp: string
+  readonly createdAt: number
+}
+
+const theft = (): AuthenticationError =>
+  new AuthenticationError('A remember-me cookie was used twice, so it was probably copied', { code: 'FST_SEC_REMEMBER_ME_THEFT' })
+
+/** A series names one browser's login, and its token changes with each use. */
+export function persistentTokens ({ table, validityMs, users, runtime }: PersistentSettings): Tokens {
+  const { logins, stamps, secrets, sources, store } = runtime
+  const bindings = new Records<Binding>(store, 'series')
+
+  const bind = (series: string, user: UserDetails, createdAt: number): Promise<void> =>
+    bindings.put(series, { users: sources.nameOf(users), passwordStamp: stamps.of(user.password), createdAt }, Date.now() + validityMs)
+
+  /** Derived under the secret, so that parallel requests agree on it, in whichever process and order they arrive. */
+  const successorsOf = (series: string, token: string): string[] =>
+    secrets.digests('remember-me token', `${series}:${token}`).map((digest) => Buffer.from(digest, 'base64url').toString('base64', 0, BYTES))
+
+  const find = async (fields: readonly string[]): Promise<PersistentToken | undefined> =>
+    fields.length === 2 && fields.every((field) => FIELD.test(field)) ? await table.find(fields[0] as string) : undefined
+
+  async function isRevoked (row: PersistentToken, binding: Binding | undefined): Promise<boolean> {
+    if (binding ? binding.users !== sources.nameOf(users) : !table.isShared) return true
+    return (binding?.createdAt ?? row.lastUsed.getTime()) <= (await logins.revokedAt(row.username) ?? -Infinity)
+  }
+
+  return {
+    async issue (user) {
+      const [series, token] = [randomBytes(BYTES).toString('base64'), randomBytes(BYTES).toString('base64')]
+      await bind(series, user, Date.now())
+      await table.create({ username: user.username, series, token, lastUsed: new Date(Date.now()) })
+      return [series, token]
+    },
+
+    async redeem (fields, { session }) {
+      const [series = '', token = ''] = fields
+      const row = await find(fields)
+      const binding = row && await bindings.get(series)
+      if (!row || await isRevoked(row, binding)) throw invalidCookie()
+
+      const age = Date.now() - row.lastUsed.getTime()
+      if (!(age <= validityMs)) throw invalidCookie()
+
+      const successors = successorsOf(series, token)
+      const isCurrent = (candidate: string): boolean => sameSecret(row.token, table.storedForm(candidate))
+      const rotatedTo = age <= GRACE_MS ? successors.find(isCurrent) : undefined
+      if (rotatedTo === undefined && !isCurrent(token)) {
+        await logins.revoke(row.username, 'revoked', ({ session: { login } }) => login.authentication.rememberMe)
+        throw theft()
+      }
+
+      const user = await loadUser(users, row.username)
+      if (!user || (binding && !await stamps.holds(binding.passwordStamp, user.password))) throw invalidCookie()
+      if (rotatedTo !== undefined) return { user, next: [series, rotatedTo] }
+      // Without a session every request comes here, and rotating on each would soon outrun a slow one.
+      if (!session?.isAvailable && age <= GRACE_MS) return { user }
+
+      const next = successors[0] as string
+      await bind(series, user, binding?.createdAt ?? row.lastUsed.getTime())
+      await table.rotate(series, token, next)
+      return { user, next: [series, next] }
+    },
+
+    ownerOf: async (fields) => (await find(fields))?.username,
+
+    async discard (fields) {
+      const row = await find(fields)
+      if (!row) return
+      await table.remove(fields[0] as string, row.username)
+      await bindings.delete(fields[0] as string)
+    }
+  }
+}

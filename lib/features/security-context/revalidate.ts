@@ -1,0 +1,36 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { UserAuthentication, UserDetailsService } from '../../../types/authentication.js'
+import { authenticationOfUser, erased } from '../../authentication/authentication.js'
+import { statusFailure } from '../../authentication/failures.js'
+import { loadUser } from '../../authentication/users/load-user.js'
+import type { RequestSession } from '../../sessions/request-session.js'
+import type { LoginRecord } from '../../stores/store.js'
+import { frozenJson } from '../../support/plain-data.js'
+import type { Exchange } from '../../web/exchange.js'
+
+/** Loads a signed-in user again from the service that vouched for them, and ends the session if they could not sign in now. */
+export async function revalidate (exchange: Exchange, session: RequestSession, login: LoginRecord, intervalMs: number): Promise<UserAuthentication | null> {
+  const { sources, stamps, events } = exchange.runtime
+  const { name, rememberMe, details } = login.authentication
+
+  async function end (reason: 'accountChanged' | 'passwordChanged'): Promise<null> {
+    const id = session.storedId?.key ?? ''
+    await session.end({ clearCookie: false })
+    events.sessionRevoked({ username: name, id, reason }, exchange)
+    return null
+  }
+
+  // Since the login, a new configuration may have dropped the service.
+  const users = sources.find(login.users) as UserDetailsService | undefined
+  if (typeof users?.loadUserByUsername !== 'function') return await end('accountChanged')
+
+  const user = await loadUser(users, login.lookupName ?? name)
+  if (user?.username !== name || statusFailure(user)) return await end('accountChanged')
+  if (!await stamps.holds(login.passwordStamp, user.password)) return await end('passwordChanged')
+
+  const authentication = frozenJson(erased(authenticationOfUser(user, users, { rememberMe, details })))
+  const passwordStamp = stamps.of(user.password)
+  const isUnchanged = passwordStamp === login.passwordStamp && isDeepStrictEqual(authentication, login.authentication)
+  if (intervalMs > 0 || !isUnchanged) await session.update({ login: { ...login, authentication, passwordStamp, checkedAt: Date.now() } })
+  return authentication
+}

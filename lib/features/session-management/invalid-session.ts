@@ -1,0 +1,40 @@
+import type { Filter } from '../../../types/http.js'
+import { isSignedIn } from '../../authentication/authentication.js'
+import { isScript } from '../../web/answers/clients.js'
+import { requestsFor } from '../../web/answers/open-requests.js'
+import { redirect } from '../../web/answers/send.js'
+import type { Exchange } from '../../web/exchange.js'
+import { step } from '../../web/filters/step.js'
+import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
+import type { Routing } from '../../web/matchers/target.js'
+
+export interface InvalidSessions {
+  readonly filter: Filter
+  /** Sends a browser that has no session to the URL, and tells whether it did. */
+  answer (exchange: Exchange): boolean
+}
+
+export function invalidSessions (url: string, routing: Routing): InvalidSessions {
+  const destination = compileMatchers(requestsFor(url, 'GET'), routing)
+
+  function answer (exchange: Exchange): boolean {
+    const { session, request } = exchange
+    if (!session || session.stored || isScript(request)) return false
+    // With the dead cookie left in place, every later request would be sent here too.
+    if (session.carrier.sentCookie) session.carrier.forget()
+    if (anyMatches(destination, exchange)) return false
+    redirect(exchange, url)
+    return true
+  }
+
+  return {
+    answer,
+    filter: {
+      name: 'sessionManagement',
+      onRequest: step((exchange) => {
+        const { session, claimedBy, request } = exchange
+        if (session?.carrier.sentCookie && claimedBy === undefined && !isSignedIn(request.authentication)) answer(exchange)
+      })
+    }
+  }
+}

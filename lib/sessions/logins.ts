@@ -1,0 +1,76 @@
+import type { RuntimeEvents } from '../../types/hooks.js'
+import type { Awaitable } from '../../types/common.js'
+import type { SecurityEventBus } from '../events/event-bus.js'
+import { Records } from '../stores/records.js'
+import type { LiveSession, Store } from '../stores/store.js'
+import { COOKIE_LIFE_MS } from './password-stamps.js'
+import { accountOf } from './session-id.js'
+
+type Reason = RuntimeEvents['onSessionRevoked']['reason']
+type Choice = (live: LiveSession) => boolean
+
+/** The logins of all users, by account: the way to end them from outside their own requests. */
+export class Logins {
+  readonly #store: Store
+  readonly #events: SecurityEventBus
+  readonly #revocations: Records<{ readonly at: number }>
+  readonly #forgetters: Array<(username: string) => Awaitable<void>> = []
+  #rememberedMs = 0
+
+  constructor (store: Store, events: SecurityEventBus) {
+    this.#store = store
+    this.#events = events
+    this.#revocations = new Records(store, 'revoked')
+  }
+
+  /** For a feature that holds proof of a login somewhere other than in a session. */
+  onRevoke (forget: (username: string) => Awaitable<void>): void {
+    this.#forgetters.push(forget)
+  }
+
+  /** A revocation must outlast every cookie that it ends. */
+  remembersFor (milliseconds: number): void {
+    this.#rememberedMs = Math.max(this.#rememberedMs, milliseconds)
+  }
+
+  /** The most recently seen first. */
+  async list (account: string): Promise<LiveSession[]> {
+    return (await this.#store.listSessions(account)).toSorted((a, b) => b.session.lastSeenAt - a.session.lastSeenAt)
+  }
+
+  /** Ends the chosen sessions, and gives their number. */
+  async end (account: string, reason: Reason, chosen: Choice): Promise<number> {
+    const ended = new Set<string>()
+    const tried = new Set<string>()
+    // A session may move to a new id between the listing and its deletion, and is then listed again.
+    for (let missed = true; missed;) {
+      missed = false
+      for (const live of await this.#store.listSessions(account)) {
+        if (tried.has(live.key) || !chosen(live)) continue
+        tried.add(live.key)
+        if (await this.#store.deleteSession(live.key)) {
+          ended.add(live.key)
+          this.#events.sessionRevoked({ username: live.session.login.authentication.name, id: live.key, reason })
+        } else {
+          missed = true
+        }
+      }
+    }
+    return ended.size
+  }
+
+  /** Ends a local user's remembered logins, and then the chosen sessions, which could otherwise come straight back. */
+  async revoke (username: string, reason: Reason, chosen: Choice): Promise<number> {
+    const at = Date.now()
+    await this.#revocations.put(username, { at }, at + Math.max(COOKIE_LIFE_MS, this.#rememberedMs))
+    const outcomes = await Promise.allSettled(this.#forgetters.map(async (forget) => await forget(username)))
+    const ended = await this.end(accountOf(username), reason, chosen)
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
+    return ended
+  }
+
+  /** No login of this user that was remembered until then counts. */
+  async revokedAt (username: string): Promise<number | undefined> {
+    return (await this.#revocations.get(username))?.at
+  }
+}

@@ -1,0 +1,53 @@
+import { hash } from 'node:crypto'
+import { unavailable } from '../errors/refusals.js'
+import type { Store, ValueKind } from './store.js'
+
+const VERSION = 1
+
+/** Typed values of one kind. An id may be a secret, so the store sees only its digest. */
+export class Records<Value extends object> {
+  readonly #store: Store
+  readonly #kind: ValueKind
+
+  constructor (store: Store, kind: ValueKind) {
+    this.#store = store
+    this.#kind = kind
+  }
+
+  async get (id: string): Promise<Value | undefined> {
+    const text = await this.#store.readValue(this.#key(id))
+    return text === undefined ? undefined : decode(text) as Value
+  }
+
+  async put (id: string, value: Value, expiresAt: number): Promise<void> {
+    await this.#store.writeValue(this.#key(id), encode(value), expiresAt)
+  }
+
+  /** Writes only if the store still holds `expected`, as `get` gave it. Undefined stands for no value. */
+  async swap (id: string, expected: Value | undefined, value: Value, expiresAt: number): Promise<boolean> {
+    return await this.#store.swapValue(this.#key(id), expected && encode(expected), encode(value), expiresAt)
+  }
+
+  async delete (id: string): Promise<boolean> {
+    return await this.#store.deleteValue(this.#key(id))
+  }
+
+  #key (id: string): string {
+    return valueKey(this.#kind, id)
+  }
+}
+
+export const valueKey = (kind: ValueKind, id: string): string => `${kind}:${hash('sha256', id, 'base64url')}`
+
+const encode = (value: object): string => JSON.stringify({ v: VERSION, ...value })
+
+/** A value that cannot be read may be a revocation, so it never counts as absent. */
+function decode (text: string): object {
+  try {
+    const { v, ...value } = JSON.parse(text) as { v: unknown }
+    if (v === VERSION) return value
+  } catch {
+    // The parser's message would quote the value.
+  }
+  throw unavailable('FST_SEC_STORE_UNAVAILABLE', new Error('A stored value is damaged, or was written by a later release'))
+}
