@@ -1,0 +1,41 @@
+import type { FastifyRequest } from 'fastify'
+import type { Filter, PortMapper } from '../../../types/http.js'
+import { RequestError } from '../../errors/refusals.js'
+import { redirect } from '../../web/answers/send.js'
+import { step } from '../../web/filters/step.js'
+import { isSecure } from '../../web/firewall/proxies.js'
+import type { Target } from '../../web/matchers/target.js'
+
+export type Channel = 'http' | 'https'
+
+const DEFAULT_PORTS = { http: 80, https: 443 }
+
+/** A name or an address, and a port. Anything more, such as `@` or `\`, could lead a browser to another host. */
+const HOST = /^([\w-][\w.-]*|\[[\da-f:.]+\])(?::(\d{1,5}))?$/i
+
+/** The request's own URL on the other channel. A port that the mapper does not know leads to the default one. */
+function urlOn (channel: Channel, request: FastifyRequest, ports: PortMapper): string {
+  const [, hostname, sentPort] = HOST.exec(request.host) ?? []
+  // The client must ask again for what it sent, not for what `rewriteUrl` made of it.
+  const target = request.originalUrl
+  if (hostname === undefined || !URL.canParse(`http://${request.host}`) || !target.startsWith('/')) {
+    throw new RequestError(400, 'FST_SEC_REQUEST_REJECTED', 'The request was rejected because its host or target is malformed.')
+  }
+  const mapped = channel === 'https'
+    ? ports.lookupHttpsPort(Number(sentPort ?? DEFAULT_PORTS.http))
+    : ports.lookupHttpPort(Number(sentPort ?? DEFAULT_PORTS.https))
+  const port = mapped ?? DEFAULT_PORTS[channel]
+  return `${channel}://${hostname}${port === DEFAULT_PORTS[channel] ? '' : `:${port}`}${target}`
+}
+
+export const channelFilter = (channelFor: (target: Target) => Channel | undefined, ports: PortMapper): Filter => ({
+  name: 'channel',
+  onRequest: step((exchange) => {
+    const { request, secondReading } = exchange
+    const first = channelFor(exchange)
+    const second = secondReading && channelFor(secondReading)
+    // Where two readings of a path disagree, HTTPS wins: obeying both would redirect for ever.
+    const required = second === 'https' ? second : first ?? second
+    if (required !== undefined && (required === 'https') !== isSecure(request)) redirect(exchange, urlOn(required, request, ports))
+  })
+})

@@ -1,0 +1,36 @@
+import { ConfigurationError, invalidOption } from '../../errors/configuration.js'
+import type { Exchange } from '../../web/exchange.js'
+import { placeholder } from '../../web/filters/step.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { SERVICES } from '../../web/wiring.js'
+import { corsFilter } from './filter.js'
+import { type CorsConfigurationSource, policyLookup } from './source.js'
+
+/** Answers preflights before anyone is asked to sign in, and refuses the origins that are not allowed. */
+export class CorsConfigurer {
+  readonly #trusted = new WeakSet<Exchange>()
+  #source: CorsConfigurationSource | undefined
+
+  configurationSource (source: CorsConfigurationSource): this {
+    if (!source) throw invalidOption('configurationSource() was given nothing.', 'pass configurations by pattern, or a function of the request.')
+    this.#source = source
+    return this
+  }
+
+  init (http: HttpSecurity): void {
+    // @fastify/cors earns no such trust: its answer does not tell a named origin from one that it merely echoes.
+    http.getSharedObject(SERVICES).trustsOrigin = (exchange) => this.#trusted.has(exchange)
+  }
+
+  configure (http: HttpSecurity): void {
+    const { fastify, routing } = http.runtime
+    if (this.#source) {
+      http.addFilter(corsFilter(policyLookup(this.#source, routing), this.#trusted))
+    } else if (fastify.hasPlugin('@fastify/cors')) {
+      http.addFilter(placeholder('cors'))
+    } else {
+      throw new ConfigurationError('FST_SEC_CORS_SOURCE_MISSING', `cors() in chain "${http.name}" does not know which origins to allow.`,
+        'add configurationSource({ "/api/**": { allowedOrigins: […] } }), or register @fastify/cors before this plugin.')
+    }
+  }
+}
