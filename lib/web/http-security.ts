@@ -8,6 +8,8 @@ import { type Customizer, spellings } from '../builder/configurer.js'
 import { invalidOption } from '../errors/configuration.js'
 import { AnonymousConfigurer } from '../features/anonymous/configurer.js'
 import { authorizeRequestsConfigurer } from '../features/authorize-requests/configurer.js'
+import { channelConfigurer } from '../features/channel/configurer.js'
+import { CorsConfigurer } from '../features/cors/configurer.js'
 import { CsrfConfigurer } from '../features/csrf/configurer.js'
 import { ExceptionHandlingConfigurer } from '../features/exception-handling/configurer.js'
 import { formLoginConfigurer } from '../features/form-login/configurer.js'
@@ -16,10 +18,13 @@ import { HeadersConfigurer } from '../features/headers/configurer.js'
 import { HttpBasicConfigurer } from '../features/http-basic/configurer.js'
 import { LogoutConfigurer } from '../features/logout/configurer.js'
 import { RememberMeConfigurer } from '../features/remember-me/configurer.js'
+import { PortMapperConfigurer } from '../features/port-mapper/configurer.js'
+import { PreAuthenticatedConfigurer } from '../features/pre-authenticated/configurer.js'
 import { RequestApiConfigurer } from '../features/request-api/configurer.js'
 import { RequestCacheConfigurer } from '../features/request-cache/configurer.js'
 import { SecurityContextConfigurer } from '../features/security-context/configurer.js'
 import { SessionManagementConfigurer } from '../features/session-management/configurer.js'
+import { X509Configurer } from '../features/x509/configurer.js'
 import { expectMethods } from '../support/expect.js'
 import { type FilterChain, publicChain } from './filter-chain.js'
 import { expectFilter, type FilterName, FilterOrder, type Side } from './filters/filter-order.js'
@@ -48,6 +53,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
 
   readonly anonymous = this.feature('anonymous', () => new AnonymousConfigurer())
   readonly authorizeRequests = this.feature('authorizeRequests', () => authorizeRequestsConfigurer())
+  readonly cors = this.feature('cors', () => new CorsConfigurer())
   readonly csrf = this.feature('csrf', () => new CsrfConfigurer())
   readonly exceptionHandling = this.feature('exceptionHandling', () => new ExceptionHandlingConfigurer(this.getSharedObject(ENTRY_POINTS)))
   readonly formLogin = this.feature('formLogin', () => formLoginConfigurer())
@@ -56,10 +62,16 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   readonly httpBasic = this.feature('httpBasic', () => new HttpBasicConfigurer())
   readonly logout = this.feature('logout', () => new LogoutConfigurer())
   readonly rememberMe = this.feature('rememberMe', () => new RememberMeConfigurer())
+  readonly portMapper = this.feature('portMapper', () => new PortMapperConfigurer())
+  readonly preAuthenticated = this.feature('preAuthenticated', () => new PreAuthenticatedConfigurer())
   readonly requestApi = this.feature('requestApi', () => new RequestApiConfigurer())
   readonly requestCache = this.feature('requestCache', () => new RequestCacheConfigurer())
+  readonly requiresChannel = this.feature('requiresChannel', () => channelConfigurer())
   readonly securityContext = this.feature('securityContext', () => new SecurityContextConfigurer())
   readonly sessionManagement = this.feature('sessionManagement', () => new SessionManagementConfigurer())
+  readonly x509 = this.feature('x509', () => new X509Configurer())
+  /** Spring's name for `preAuthenticated`. */
+  readonly jee = this.preAuthenticated
   /** Spring's name for `requestApi`. */
   readonly servletApi = this.requestApi
 

@@ -1,0 +1,98 @@
+import type { FastifyRequest } from 'fastify'
+import type { UserDetailsService } from '../../../types/authentication.js'
+import type { Awaitable } from '../../../types/common.js'
+import { withRolePrefix } from '../../authentication/roles.js'
+import { ConfigurationError, invalidOption } from '../../errors/configuration.js'
+import { addressList } from '../../support/addresses.js'
+import { andThen } from '../../support/awaitable.js'
+import { expectFunction, expectMethods, expectTexts, expectToken } from '../../support/expect.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { type DetailsSource, remoteAddress } from '../../web/login/flow.js'
+import { vouchedLoginFilter } from '../../web/vouched-login.js'
+import { nameIn, rolesIn } from './headers.js'
+import { type GatewayClaim, gatewayUsers } from './users.js'
+
+/** Gives the name of a user whom it has verified, or nothing. */
+export type PrincipalExtractor = (request: FastifyRequest) => Awaitable<string | null | undefined>
+
+/** Signs each request in as the user whom a gateway vouches for. */
+export class PreAuthenticatedConfigurer {
+  readonly #proxies: string[] = []
+  readonly #mappable = new Set<string>()
+  #principalHeader: string | undefined
+  #rolesHeader: string | undefined
+  #extractor: PrincipalExtractor | undefined
+  #users: UserDetailsService | undefined
+  #detailsSource = remoteAddress
+
+  /** The addresses or ranges from which the gateway connects. Calls add up. */
+  trustedProxies (...addresses: string[]): this {
+    if (expectTexts(addresses, 'trustedProxies()').some((address) => /\/0+$/.test(address))) {
+      throw invalidOption('trustedProxies() was given every address, which would let anyone sign in as anyone.', 'name the addresses of the gateway.')
+    }
+    this.#proxies.push(...addresses)
+    return this
+  }
+
+  principalHeader (name: string): this {
+    this.#principalHeader = expectToken(name, 'principalHeader').toLowerCase()
+    return this
+  }
+
+  rolesHeader (name: string): this {
+    this.#rolesHeader = expectToken(name, 'rolesHeader').toLowerCase()
+    return this
+  }
+
+  /** The roles that the gateway may grant, with or without `ROLE_`. By default there are none. Calls add up. */
+  mappableRoles (...roles: string[]): this {
+    for (const role of expectTexts(roles, 'mappableRoles()')) this.#mappable.add(withRolePrefix(role))
+    return this
+  }
+
+  /** Replaces the principal header. Without `trustedProxies` it sees every request, and must verify what it reads. */
+  principalExtractor (extractor: PrincipalExtractor): this {
+    this.#extractor = expectFunction(extractor, 'principalExtractor')
+    return this
+  }
+
+  /** Admits only the users of this service, and gives them its authorities too. */
+  userDetailsService (service: UserDetailsService): this {
+    this.#users = expectMethods(service, ['loadUserByUsername'], 'A user service')
+    return this
+  }
+
+  authenticationDetailsSource (source: DetailsSource): this {
+    this.#detailsSource = expectFunction(source, 'authenticationDetailsSource')
+    return this
+  }
+
+  configure (http: HttpSecurity): void {
+    if (this.#proxies.length === 0 && (!this.#extractor || this.#rolesHeader !== undefined)) {
+      throw new ConfigurationError('FST_SEC_TRUST_MISSING', `preAuthenticated() in chain "${http.name}" would read headers that anyone can send.`,
+        'name the gateway in trustedProxies(…), or use no header and verify the request in principalExtractor(request).')
+    }
+    if (this.#extractor && this.#principalHeader !== undefined) {
+      throw invalidOption('preAuthenticated() was given both principalHeader and principalExtractor.', 'keep one of them.')
+    }
+    http.addFilter(vouchedLoginFilter({
+      name: 'preAuthenticated',
+      claimOf: this.#claimReader(),
+      userOf: gatewayUsers({ mappable: this.#mappable, users: this.#users, localUsers: http.authenticationBuilder.getDefaultUserDetailsService() }),
+      detailsOf: this.#detailsSource
+    }))
+  }
+
+  #claimReader (): (request: FastifyRequest) => Awaitable<GatewayClaim | undefined> {
+    const principalHeader = this.#principalHeader ?? 'x-forwarded-user'
+    const rolesHeader = this.#rolesHeader ?? 'x-forwarded-groups'
+    const nameOf: PrincipalExtractor = this.#extractor ?? ((request) => nameIn(request, principalHeader))
+    const isProxy = this.#proxies.length > 0 ? addressList(this.#proxies, 'trustedProxies()') : undefined
+
+    return (request) => {
+      // Not `request.ip`, which may itself come from a header.
+      if (isProxy && !isProxy(request.raw.socket?.remoteAddress)) return undefined
+      return andThen(nameOf(request), (name) => name ? { name, roles: isProxy ? rolesIn(request, rolesHeader) : [] } : undefined)
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import type { PeerCertificate } from 'node:tls'
+import type { FastifyRequest } from 'fastify'
+import type { UserDetailsService } from '../../../types/authentication.js'
+import type { Awaitable } from '../../../types/common.js'
+import { authenticationOfUser } from '../../authentication/authentication.js'
+import { badCredentials } from '../../authentication/failures.js'
+import { loadActiveUser } from '../../authentication/users/active-user.js'
+import { andThen } from '../../support/awaitable.js'
+import { expectFunction, expectMethods } from '../../support/expect.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { type DetailsSource, remoteAddress } from '../../web/login/flow.js'
+import { missingUsers } from '../../web/login/interactive.js'
+import type { Runtime } from '../../web/runtime.js'
+import { vouchedLoginFilter } from '../../web/vouched-login.js'
+import { commonName, verifiedCertificate } from './certificate.js'
+
+export type CertificateExtractor = (certificate: PeerCertificate, request: FastifyRequest) => Awaitable<string | null | undefined>
+
+/** Only warnings, since a server can get its TLS settings later, by name or from `setSecureContext()`. */
+function checkServer ({ fastify, events }: Runtime): void {
+  const { requestCert, ca, pfx } = fastify.server as { requestCert?: boolean, ca?: unknown, pfx?: unknown }
+  if (!requestCert) {
+    events.warn('FST_SEC_X509_NOT_REQUESTED', 'x509() is on, but the server asks for no client certificates. ' +
+    'Fix: set requestCert and ca in Fastify\'s https option, or use preAuthenticated() behind a proxy that ends TLS.')
+  } else if (!ca && !pfx) {
+    events.warn('FST_SEC_X509_PUBLIC_AUTHORITIES', 'x509() is on, but the server names no ca, so any public authority can vouch for a user. ' +
+    'Fix: set ca in Fastify\'s https option.')
+  }
+}
+
+/** Signs each request in as the user whom its verified client certificate names. */
+export class X509Configurer {
+  #extractor: CertificateExtractor = commonName
+  #users: UserDetailsService | undefined
+  #detailsSource = remoteAddress
+
+  /** Takes the username from another field than the subject's CN. */
+  principalExtractor (extractor: CertificateExtractor): this {
+    this.#extractor = expectFunction(extractor, 'principalExtractor')
+    return this
+  }
+
+  userDetailsService (service: UserDetailsService): this {
+    this.#users = expectMethods(service, ['loadUserByUsername'], 'A user service')
+    return this
+  }
+
+  authenticationDetailsSource (source: DetailsSource): this {
+    this.#detailsSource = expectFunction(source, 'authenticationDetailsSource')
+    return this
+  }
+
+  configure (http: HttpSecurity): void {
+    const users = this.#users ?? http.authenticationBuilder.getDefaultUserDetailsService()
+    if (!users) throw missingUsers(http, 'x509()')
+    checkServer(http.runtime)
+    const extract = this.#extractor
+
+    http.addFilter(vouchedLoginFilter({
+      name: 'x509',
+      detailsOf: this.#detailsSource,
+      claimOf (request) {
+        const certificate = verifiedCertificate(request)
+        return certificate && andThen(extract(certificate, request), (name) => name ? { name } : undefined)
+      },
+      async userOf ({ name }) {
+        const user = await loadActiveUser(users, name)
+        if (!user) throw badCredentials()
+        return authenticationOfUser(user, users)
+      }
+    }))
+  }
+}
