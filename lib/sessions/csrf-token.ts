@@ -7,6 +7,9 @@ const TOKEN_LENGTH = Math.ceil(2 * BYTES * 4 / 3)
 
 export const DEFAULT_CSRF_NAMES = { headerName: 'X-CSRF-TOKEN', parameterName: '_csrf' }
 
+/** The header is the one that axios and Angular send. */
+export const SPA_CSRF_NAMES = { ...DEFAULT_CSRF_NAMES, headerName: 'X-XSRF-TOKEN' }
+
 /** A random mask, then the secret under it: no two pages carry the same bytes, which defeats BREACH. */
 export function maskToken (secret: Buffer): string {
   const mask = randomBytes(BYTES)

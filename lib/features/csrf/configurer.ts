@@ -1,5 +1,5 @@
 import type { RequestMatcher } from '../../../types/http.js'
-import { DEFAULT_CSRF_NAMES } from '../../sessions/csrf-token.js'
+import { DEFAULT_CSRF_NAMES, SPA_CSRF_NAMES } from '../../sessions/csrf-token.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { compileMatchers } from '../../web/matchers/matcher.js'
 import { antSelectors, requestSelectors, type Selector } from '../../web/matchers/selectors.js'
@@ -9,6 +9,13 @@ import { csrfFilter } from './filter.js'
 /** Refuses unsafe requests that another site could have made a browser send. */
 export class CsrfConfigurer {
   readonly #ignored: Selector[] = []
+  #spa = false
+
+  /** Keeps a token in the `XSRF-TOKEN` cookie, and reads it from the `X-XSRF-TOKEN` header. */
+  spa (): this {
+    this.#spa = true
+    return this
+  }
 
   /** Leaves requests unchecked, such as webhooks that carry a signature of their own. */
   ignoringAntMatchers (...methodAndPatterns: string[]): this {
@@ -22,10 +29,14 @@ export class CsrfConfigurer {
   }
 
   init (http: HttpSecurity): void {
-    http.getSharedObject(SERVICES).csrfNames = DEFAULT_CSRF_NAMES
+    http.getSharedObject(SERVICES).csrfNames = this.#names
   }
 
   configure (http: HttpSecurity): void {
-    http.addFilter(csrfFilter({ ignored: compileMatchers(this.#ignored, http.runtime.routing) }))
+    http.addFilter(csrfFilter({ ignored: compileMatchers(this.#ignored, http.runtime.routing), headerName: this.#names.headerName, spa: this.#spa }))
+  }
+
+  get #names (): typeof DEFAULT_CSRF_NAMES {
+    return this.#spa ? SPA_CSRF_NAMES : DEFAULT_CSRF_NAMES
   }
 }

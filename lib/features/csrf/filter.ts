@@ -6,15 +6,17 @@ import { bodyField } from '../../web/body.js'
 import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
 import { anyMatches, type Matcher } from '../../web/matchers/matcher.js'
-import { isForeign } from './origin.js'
+import { isCrossSite, isForeign } from './origin.js'
+import { lapsedId, prepareToken, sendToken } from './token-cookie.js'
 
 export interface CsrfSettings {
   readonly ignored: readonly Matcher[]
+  readonly headerName: string
+  readonly spa: boolean
 }
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE'])
 const FORM = /^(?:application\/x-www-form-urlencoded|multipart\/form-data)\s*(?:;|$)/i
-const HEADER = DEFAULT_CSRF_NAMES.headerName.toLowerCase()
 const FIELD = DEFAULT_CSRF_NAMES.parameterName
 
 const missing = (): Error => new AccessDeniedError('The CSRF token is missing, or the session has expired. Load the page again.', { code: 'FST_SEC_CSRF_MISSING' })
@@ -22,6 +24,14 @@ const invalid = (): Error => new AccessDeniedError('The CSRF token is not valid.
 const crossSite = (): Error => new AccessDeniedError('Requests from other sites are refused.', { code: 'FST_SEC_CSRF_CROSS_SITE' })
 
 const isForm = ({ headers }: FastifyRequest): boolean => FORM.test(headers['content-type'] ?? '')
+
+const isTrusted = (exchange: Exchange): boolean => exchange.chain?.services.trustsOrigin?.(exchange) === true
+
+/** A browser keeps its cookies back from another site's POST, so a new session would replace the one that it has. */
+function mayStartSession (exchange: Exchange): boolean {
+  const { method, request } = exchange
+  return method === 'GET' || (method !== 'OPTIONS' && (!isCrossSite(request) || isTrusted(exchange)))
+}
 
 function verify (token: unknown, secret: Buffer): void {
   if (token === undefined) throw missing()
@@ -37,7 +47,8 @@ function liftToken (request: FastifyRequest): unknown {
   return typeof field === 'object' && field !== null && 'value' in field ? field.value : field
 }
 
-export function csrfFilter ({ ignored }: CsrfSettings): Filter {
+export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter {
+  const headerKey = headerName.toLowerCase()
   const isIgnored = (exchange: Exchange): boolean =>
     anyMatches(ignored, exchange) && (!exchange.secondReading || anyMatches(ignored, exchange.secondReading))
 
@@ -56,19 +67,22 @@ export function csrfFilter ({ ignored }: CsrfSettings): Filter {
 
     onRequest: step((exchange) => {
       const { request, session } = exchange
+      if (spa && session && mayStartSession(exchange) && !isIgnored(exchange)) prepareToken(session)
       if (SAFE_METHODS.has(exchange.method) || isIgnored(exchange)) return
       if (!session?.isAvailable) {
-        if (isForeign(request)) throw crossSite()
+        if (isForeign(request) && !isTrusted(exchange)) throw crossSite()
         return
       }
-      const secret = session.storedId?.csrfSecret
+      if (isCrossSite(request) && !isTrusted(exchange)) throw crossSite()
+      const secret = (session.storedId ?? (spa ? lapsedId(session) : undefined))?.csrfSecret
       if (!secret) throw missing()
-      const header = request.headers[HEADER]
+      const header = request.headers[headerKey]
       if (header === undefined && isForm(request)) exchange.csrfPending = secret
       else verify(header, secret)
     }),
 
     preValidation: step((exchange) => checkBody(exchange, false)),
-    preHandler: step((exchange) => checkBody(exchange, true))
+    preHandler: step((exchange) => checkBody(exchange, true)),
+    ...spa && { onSend: step(sendToken) }
   }
 }
