@@ -1,6 +1,7 @@
 import type { FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { SecurityPluginConfigurer } from '../types/configurer.js'
+import { runningHierarchies } from './authorization/secured.js'
 import { ConfigurationError } from './errors/configuration.js'
 import { buildWeb } from './plugin/build-web.js'
 import { createRuntime } from './plugin/create-runtime.js'
@@ -27,7 +28,12 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
   fastify.addHook('onRequest', firewallHook(proxy, runtime))
   installFilters(fastify, proxy.chains, proxy.debug)
   await declareEndpoints(proxy, runtime)
-  fastify.addHook('onReady', async () => checkRoutes(proxy, runtime))
+  fastify.addHook('onReady', async () => {
+    checkRoutes(proxy, runtime)
+    runtime.routes.forwards.resolve(runtime.routes.all, runtime.routing)
+    runningHierarchies.add(proxy.hierarchy)
+  })
+  fastify.addHook('onClose', async () => { runningHierarchies.delete(proxy.hierarchy) })
 }
 
 // Earlier versions of Fastify misreport the router's options, by which every path is judged.

@@ -1,6 +1,7 @@
 import type { ErrorHandler, RequestMatcher } from '../../../types/http.js'
 import { expectFunction } from '../../support/expect.js'
 import type { EntryPoints } from '../../web/answers/entry-points.js'
+import { expectLocalUrl } from '../../web/answers/urls.js'
 import { placeholder } from '../../web/filters/step.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { requestSelectors } from '../../web/matchers/selectors.js'
@@ -12,6 +13,7 @@ import { translator } from './translator.js'
 export class ExceptionHandlingConfigurer {
   readonly #entryPoints: EntryPoints
   #accessDeniedHandler: ErrorHandler | undefined
+  #accessDeniedPage: string | undefined
 
   /** @internal */
   constructor (entryPoints: EntryPoints) {
@@ -36,10 +38,18 @@ export class ExceptionHandlingConfigurer {
     return this
   }
 
+  /** Answers a 403 with the handler of this route, within the same request. Scripts get the plain refusal. */
+  accessDeniedPage (url: string): this {
+    this.#accessDeniedPage = expectLocalUrl(url, 'accessDeniedPage')
+    return this
+  }
+
   configure (http: HttpSecurity): void {
+    const page = this.#accessDeniedPage
     http.getSharedObject(SERVICES).translate = translator({
       entryPoints: this.#entryPoints,
       accessDeniedHandler: this.#accessDeniedHandler,
+      accessDeniedPage: page === undefined ? undefined : http.runtime.routes.forwards.to(page, 'accessDeniedPage', 'GET'),
       requestCache: http.getSharedObject(REQUEST_CACHE),
       routing: http.runtime.routing
     })

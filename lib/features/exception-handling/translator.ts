@@ -1,5 +1,6 @@
 import type { ErrorHandler, RequestCache } from '../../../types/http.js'
-import { AuthenticationError } from '../../errors/refusals.js'
+import { AuthenticationError, type SecurityError } from '../../errors/refusals.js'
+import { isScript } from '../../web/answers/clients.js'
 import type { EntryPoint, EntryPoints } from '../../web/answers/entry-points.js'
 import { callsForLogin, plainRefusal } from '../../web/answers/refuse.js'
 import { runHandler } from '../../web/answers/run-handler.js'
@@ -8,15 +9,18 @@ import type { Exchange } from '../../web/exchange.js'
 import type { ChainServices } from '../../web/filter-chain.js'
 import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
 import type { Routing } from '../../web/matchers/target.js'
+import type { Forward } from '../../web/routes/forwards.js'
 
 export interface TranslatorSettings {
   readonly entryPoints: EntryPoints
   readonly accessDeniedHandler: ErrorHandler | undefined
+  readonly accessDeniedPage: Forward | undefined
   readonly requestCache: RequestCache | undefined
   readonly routing: Routing
 }
 
-export function translator ({ entryPoints, accessDeniedHandler, requestCache, routing }: TranslatorSettings): NonNullable<ChainServices['translate']> {
+export function translator (settings: TranslatorSettings): NonNullable<ChainServices['translate']> {
+  const { entryPoints, accessDeniedHandler, accessDeniedPage, requestCache, routing } = settings
   const { explicit, defaults } = entryPoints
   const candidates = defaults.map((entryPoint) => ({ entryPoint, matchers: compileMatchers(entryPoint.selectors, routing) }))
   const fallback = defaults.find(({ isFallback }) => isFallback) ?? defaults[0]
@@ -26,10 +30,15 @@ export function translator ({ entryPoints, accessDeniedHandler, requestCache, ro
     return candidates.find(({ matchers }) => anyMatches(matchers, exchange))?.entryPoint ?? fallback
   }
 
+  async function deny (exchange: Exchange, error: SecurityError): Promise<void> {
+    if (accessDeniedPage && !isScript(exchange.request) && await accessDeniedPage(exchange, 403)) return
+    sendRefusal(exchange, plainRefusal(exchange, error))
+  }
+
   return async (exchange, error) => {
-    if (!callsForLogin(exchange, error)) {
-      return await runHandler(exchange, accessDeniedHandler, error, () => sendRefusal(exchange, plainRefusal(exchange, error)))
-    }
+    // An answer may call the 404 handler, which runs the preHandler hooks: a refused login or logout must not go ahead there.
+    exchange.claimedBy = undefined
+    if (!callsForLogin(exchange, error)) return await runHandler(exchange, accessDeniedHandler, error, () => deny(exchange, error))
     const entryPoint = entryPointFor(exchange)
     // With no way to sign in, 401 would promise one.
     if (!entryPoint) return sendRefusal(exchange, ACCESS_DENIED)

@@ -4,6 +4,8 @@ import type { HttpSecurity } from '../../web/http-security.js'
 import { loginFlow } from '../../web/login/flow.js'
 import { SECURITY_CONTEXT_REPOSITORY } from '../../web/shared-objects.js'
 import { LOGIN_RECORDS, SESSION_POLICY } from '../../web/wiring.js'
+import { SESSION_POLICY } from '../../web/wiring.js'
+import { withAsyncLocal } from './async-local.js'
 import { securityContextFilter } from './filter.js'
 import { SessionRepository } from './session-repository.js'
 
@@ -11,6 +13,7 @@ import { SessionRepository } from './session-repository.js'
 export class SecurityContextConfigurer {
   #repository: SecurityContextRepository | undefined
   #explicitSave = true
+  #asyncLocal = false
 
   /** Keeps logins somewhere other than in the session. Time-outs and revocation are then the repository's concern. */
   securityContextRepository (repository: SecurityContextRepository): this {
@@ -24,6 +27,12 @@ export class SecurityContextConfigurer {
     return this
   }
 
+  /** Lets `currentAuthentication()` and `secured()` see the request's user anywhere in its async work. */
+  asyncLocal (enabled: boolean = true): this {
+    this.#asyncLocal = expectBoolean(enabled, 'The argument of asyncLocal()')
+    return this
+  }
+
   init (http: HttpSecurity): void {
     const records = new SessionRepository(http)
     http.setSharedObject(LOGIN_RECORDS, records)
@@ -31,10 +40,11 @@ export class SecurityContextConfigurer {
   }
 
   configure (http: HttpSecurity): void {
-    http.addFilter(securityContextFilter({
+    const filter = securityContextFilter({
       policy: http.getSharedObject(SESSION_POLICY),
       repository: http.getSharedObject(SECURITY_CONTEXT_REPOSITORY) as SecurityContextRepository,
       implicitLogin: this.#explicitSave ? undefined : loginFlow(http, 'securityContext')
-    }))
+    })
+    http.addFilter(this.#asyncLocal ? withAsyncLocal(filter) : filter)
   }
 }

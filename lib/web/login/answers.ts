@@ -1,16 +1,19 @@
 import type { UserAuthentication } from '../../../types/authentication.js'
 import type { ErrorHandler, Handler, LoginFailure, RequestCache } from '../../../types/http.js'
-import type { AuthenticationError } from '../../errors/refusals.js'
+import { AccessDeniedError, type AuthenticationError } from '../../errors/refusals.js'
 import { isScript } from '../answers/clients.js'
 import { runHandler } from '../answers/run-handler.js'
 import { redirect, sendJson, sendRefusal } from '../answers/send.js'
 import { isLocalUrl } from '../answers/urls.js'
 import type { Exchange } from '../exchange.js'
+import type { Forward } from '../routes/forwards.js'
 
 export interface LoginAnswerSettings {
   readonly successUrl: string
   readonly alwaysUseSuccessUrl: boolean
   readonly failureUrl: string
+  readonly successForward: Forward | undefined
+  readonly failureForward: Forward | undefined
   readonly successHandler: Handler<UserAuthentication> | undefined
   readonly failureHandler: ErrorHandler | undefined
   readonly requestCache: RequestCache | undefined
@@ -32,11 +35,16 @@ export const publicFailure = ({ code, message }: AuthenticationError): LoginFail
 /** No form sends JSON. */
 const isScriptedLogin = ({ request }: Exchange): boolean => isScript(request) || /^application\/json\b/i.test(request.headers['content-type'] ?? '')
 
+async function follow (exchange: Exchange, forward: Forward): Promise<void> {
+  if (!await forward(exchange, 200)) throw new AccessDeniedError()
+}
+
 export function loginAnswers (settings: LoginAnswerSettings): LoginAnswers {
-  const { successUrl, alwaysUseSuccessUrl, failureUrl, successHandler, failureHandler, requestCache } = settings
+  const { successUrl, alwaysUseSuccessUrl, failureUrl, successForward, failureForward, successHandler, failureHandler, requestCache } = settings
   return {
     succeeded: (exchange, authentication) => runHandler(exchange, successHandler, authentication, async () => {
       if (isScriptedLogin(exchange)) return sendJson(exchange, 200, { name: authentication.name, authorities: authentication.authorities })
+      if (successForward) return await follow(exchange, successForward)
       const saved = alwaysUseSuccessUrl ? undefined : await requestCache?.getRequest(exchange.request)
       redirect(exchange, isLocalUrl(saved) ? saved : successUrl)
     }),
@@ -45,7 +53,10 @@ export function loginAnswers (settings: LoginAnswerSettings): LoginAnswers {
       const failure = publicFailure(error)
       const scripted = isScriptedLogin(exchange)
       if (!scripted) exchange.session?.note({ loginFailure: { code: error.code, message: failure.message } })
-      return runHandler(exchange, failureHandler, error, () => scripted ? sendJson(exchange, 401, { statusCode: 401, error: 'Unauthorized', ...failure }) : redirect(exchange, failureUrl))
+      return runHandler(exchange, failureHandler, error, () => {
+        if (scripted) return sendJson(exchange, 401, { statusCode: 401, error: 'Unauthorized', ...failure })
+        return failureForward ? follow(exchange, failureForward) : redirect(exchange, failureUrl)
+      })
     }
   }
 }

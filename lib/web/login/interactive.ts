@@ -6,6 +6,7 @@ import { UNAUTHENTICATED } from '../answers/send.js'
 import { pathOf, withFlag } from '../answers/urls.js'
 import { exchangeOf } from '../exchange.js'
 import type { HttpSecurity } from '../http-security.js'
+import type { Forward } from '../routes/forwards.js'
 import { REQUEST_CACHE, SECURITY_CONTEXT_REPOSITORY } from '../shared-objects.js'
 import { DEFAULT_LOGIN_URL, ENDPOINTS, ENTRY_POINTS, LOGIN_PAGE_FACTS, OPEN_REQUESTS } from '../wiring.js'
 import { askToSignIn, type LoginAnswers, loginAnswers } from './answers.js'
@@ -37,10 +38,17 @@ export function initLogin (http: HttpSecurity, settings: LoginSettings, defaultP
   if (settings.permitAll) open.push(...[page ?? [], failureUrlOf(http, settings)].flat().flatMap((url) => requestsFor(url)))
 }
 
+function forwardOf (http: HttpSecurity, settings: LoginSettings, option: 'successForwardUrl' | 'failureForwardUrl'): Forward | undefined {
+  const url = settings[option]
+  return url === undefined ? undefined : http.runtime.routes.forwards.to(url, option, 'POST')
+}
+
 export const answersOf = (http: HttpSecurity, settings: LoginSettings): LoginAnswers => loginAnswers({
   successUrl: settings.successUrl ?? '/',
   alwaysUseSuccessUrl: settings.alwaysUseSuccessUrl ?? false,
   failureUrl: failureUrlOf(http, settings),
+  successForward: forwardOf(http, settings, 'successForwardUrl'),
+  failureForward: forwardOf(http, settings, 'failureForwardUrl'),
   successHandler: settings.successHandler,
   failureHandler: settings.failureHandler,
   requestCache: http.getSharedObject(REQUEST_CACHE)

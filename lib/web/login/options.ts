@@ -9,6 +9,8 @@ export interface LoginSettings {
   successUrl?: string
   alwaysUseSuccessUrl?: boolean
   failureUrl?: string
+  successForwardUrl?: string | undefined
+  failureForwardUrl?: string | undefined
   successHandler?: Handler<UserAuthentication>
   failureHandler?: ErrorHandler
   detailsSource?: DetailsSource
@@ -23,6 +25,10 @@ export interface LoginOptions {
   /** Where a login leads when no request was saved, or always. */
   defaultSuccessUrl (url: string, always?: boolean): this
   failureUrl (url: string): this
+  /** Answers a login with the handler of this route, within the same request, instead of a redirect. */
+  successForwardUrl (url: string): this
+  /** The same for a failed login. */
+  failureForwardUrl (url: string): this
   successHandler (handler: Handler<UserAuthentication>): this
   failureHandler (handler: ErrorHandler): this
   /** Gives `authentication.details`. The default is `{ remoteAddress }`. */
@@ -42,9 +48,14 @@ export const setter = <Settings extends object, Given extends unknown[]> (settin
 
 export const loginOptions = (settings: LoginSettings): LoginOptions => ({
   loginPage: setter(settings, (url: string) => ({ loginPage: expectLocalUrl(url, 'loginPage') })),
-  defaultSuccessUrl: setter(settings, (url: string, always: boolean = false) =>
-    ({ successUrl: expectUrl(url, 'defaultSuccessUrl'), alwaysUseSuccessUrl: expectBoolean(always, 'The second argument of defaultSuccessUrl()') })),
-  failureUrl: setter(settings, (url: string) => ({ failureUrl: expectUrl(url, 'failureUrl') })),
+  defaultSuccessUrl: setter(settings, (url: string, always: boolean = false) => ({
+    successUrl: expectUrl(url, 'defaultSuccessUrl'),
+    alwaysUseSuccessUrl: expectBoolean(always, 'The second argument of defaultSuccessUrl()'),
+    successForwardUrl: undefined
+  })),
+  failureUrl: setter(settings, (url: string) => ({ failureUrl: expectUrl(url, 'failureUrl'), failureForwardUrl: undefined })),
+  successForwardUrl: setter(settings, (url: string) => ({ successForwardUrl: expectLocalUrl(url, 'successForwardUrl') })),
+  failureForwardUrl: setter(settings, (url: string) => ({ failureForwardUrl: expectLocalUrl(url, 'failureForwardUrl') })),
   successHandler: setter(settings, (handler: Handler<UserAuthentication>) => ({ successHandler: expectFunction(handler, 'successHandler') })),
   failureHandler: setter(settings, (handler: ErrorHandler) => ({ failureHandler: expectFunction(handler, 'failureHandler') })),
   authenticationDetailsSource: setter(settings, (source: DetailsSource) => ({ detailsSource: expectFunction(source, 'authenticationDetailsSource') })),

@@ -6,11 +6,16 @@ import { coverageOf, type FilterChainProxy } from '../filter-chain-proxy.js'
 import { RouteShape } from '../matchers/route-shape.js'
 import { comparablePath } from '../matchers/target.js'
 import type { Runtime } from '../runtime.js'
+import type { Route } from './route.js'
 
 interface Declaration {
   readonly method: string
   readonly endpoint: Endpoint
 }
+
+const ownContexts = new WeakSet<FastifyInstance>()
+
+export const isOwnEndpoint = ({ instance }: Route): boolean => ownContexts.has(instance)
 
 /**
  * Declares the login and logout endpoints in a context of our own, where none of the application's schemas,
@@ -22,6 +27,7 @@ export async function declareEndpoints (proxy: FilterChainProxy, runtime: Runtim
   const declarations = new Map(servedEndpoints(proxy, runtime).map((each) => [keyOf(each.method, each.endpoint.path), each]))
 
   await fastify.register(async function securityEndpoints (child) {
+    ownContexts.add(child)
     await useOwnParsers(child)
     for (const { method, endpoint } of declarations.values()) {
       const url = endpoint.path.slice(fastify.prefix.length).replaceAll(':', '::')

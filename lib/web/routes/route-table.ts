@@ -5,6 +5,7 @@ import { refuse } from '../answers/refuse.js'
 import { findExchange } from '../exchange.js'
 import { RouteShape } from '../matchers/route-shape.js'
 import type { Routing } from '../matchers/target.js'
+import { Forwards } from './forwards.js'
 import type { Route } from './route.js'
 
 const STAMP = Symbol('fastify-security.route')
@@ -17,6 +18,7 @@ const CORS_ROUTE = '└── * (OPTIONS)'
 /** Every route of the application. A route that it has not seen is never served. */
 export class RouteTable {
   readonly all: Route[] = []
+  readonly forwards = new Forwards()
   readonly #routing: Routing
 
   constructor (routing: Routing) {

@@ -1,0 +1,40 @@
+import type { FastifyRequest } from 'fastify'
+import type { Authorize } from '../../types/authorization.js'
+import { AccessDeniedError } from '../errors/refusals.js'
+import { expectFunction } from '../support/expect.js'
+import { Hierarchy } from './hierarchy.js'
+import { compileRequirement, type Requirement } from './requirement.js'
+import { satisfies } from './satisfies.js'
+import { scopes } from './scope.js'
+
+const FLAT = new Hierarchy()
+
+/** The hierarchies of the running applications. Outside a request nothing says which one is meant, so all must agree. */
+export const runningHierarchies = new Set<Hierarchy>()
+
+/** Guards a function with a rule like a route's `authorize`. The result is always async, since a `check` may be. */
+export function secured<This, Given extends unknown[], Result> (
+  rule: Authorize<FastifyRequest | undefined>, work: (this: This, ...given: Given) => Result
+): (this: This, ...given: Given) => Promise<Awaited<Result>> {
+  const compiled = new WeakMap<Hierarchy, Requirement>()
+  function under (hierarchy: Hierarchy): Requirement {
+    const requirement = compiled.get(hierarchy) ?? compileRequirement(rule, hierarchy, 'The rule of secured()')
+    compiled.set(hierarchy, requirement)
+    return requirement
+  }
+  // A wrong rule fails here, and not at the first call.
+  under(FLAT)
+  expectFunction(work, 'The second argument of secured()')
+
+  return async function (...given): Promise<Awaited<Result>> {
+    const scope = scopes.getStore()
+    if (!scope) {
+      throw new AccessDeniedError('A secured function was called on behalf of nobody. Switch securityContext().asyncLocal() on, or call it within runAs().')
+    }
+    const authentication = scope.authentication()
+    const [first = FLAT, ...others] = scope.hierarchy ? [scope.hierarchy] : runningHierarchies
+    const granted = others.every((each) => under(each).holds(authentication)) && await satisfies(under(first), authentication, scope.request)
+    if (!granted) throw new AccessDeniedError()
+    return await work.apply(this, given)
+  }
+}
