@@ -21,7 +21,7 @@ export class Exchange implements Target {
   comparable = ''
   routeUrl: string | undefined = undefined
   route: Route | undefined = undefined
-  /** A wildcard's handler cannot tell `%2F` from `/`, so such a path is judged both ways. */
+  /** Another path by which the handler may know this request, which is then judged both ways. */
   secondReading: Target | undefined = undefined
   chain: FilterChain | undefined = undefined
   session: RequestSession | undefined = undefined
@@ -31,6 +31,8 @@ export class Exchange implements Target {
   claimedBy: string | undefined = undefined
   /** The last authentication that a built-in filter set. Any other came from the application. */
   accountedFor: Authentication | null = null
+  /** A certificate or a gateway named someone who was refused. No cookie may then sign in another. */
+  isVouchedInVain = false
   /** The CSRF secret that a token in the body must yet match. */
   csrfPending: Buffer | undefined = undefined
   /** Whether the route's `check` has yet to run. */

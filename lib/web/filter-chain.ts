@@ -26,6 +26,8 @@ export interface ChainServices {
   logout?: (exchange: Exchange) => Promise<void>
   /** Under `invalidSessionUrl`, answers a browser that has no session, and tells whether it did. */
   answerLostSession?: (exchange: Exchange) => boolean
+  /** The URL rules that refuse somebody. */
+  restricted?: readonly Matcher[]
   csrfNames?: { readonly headerName: string, readonly parameterName: string }
   /** Whether CORS names this request's origin, and lets it send credentials. */
   trustsOrigin?: (exchange: Exchange) => boolean

@@ -33,6 +33,7 @@ export function vouchedLoginFilter<Claim extends { readonly name: string }> (log
   function fail (exchange: Exchange, thrown: unknown, username?: string): undefined {
     const error = asSecurityError(thrown)
     exchange.authenticateAs(null)
+    exchange.isVouchedInVain = true
     exchange.runtime.events.loginFailed(error, attemptedName({ kind: login.name, username }), login.name, exchange)
     if (!(error instanceof AuthenticationError)) throw error
   }

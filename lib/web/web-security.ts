@@ -106,11 +106,22 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
 
   #expectReachable (chains: readonly FilterChain[], ignored: readonly Matcher[]): void {
     const earlier = [...ignored]
-    for (const { name, matchers } of chains) {
+    // A default configurer gives every chain the same rules, and one of them enforces each.
+    const enforced = new Set<string>()
+    for (const { name, matchers, services: { restricted = [] } } of chains) {
       const hiding = matchers.map((matcher) => earlier.find((each) => covers(each, matcher, this.#runtime.routing)))
       if (hiding.every(Boolean)) {
         throw new ConfigurationError('FST_SEC_CHAIN_UNREACHABLE', `No request can reach the chain "${name}": ${hiding[0]?.description} takes them first.`,
           'put the narrower chain first, and give every chain but the last a matcher such as antMatcher(\'/api/**\').')
+      }
+      for (const rule of restricted) {
+        const taker = enforced.has(rule.description) ? undefined : earlier.find((each) => covers(each, rule, this.#runtime.routing))
+        if (taker) {
+          throw new ConfigurationError('FST_SEC_RULE_HIDDEN',
+            `The rule for ${rule.description} in chain "${name}" can never apply: ignoring() or an earlier chain takes ${taker.description} first.`,
+            'move the rule to the chain that takes its requests, or narrow that matcher.')
+        }
+        enforced.add(rule.description)
       }
       earlier.push(...matchers)
     }

@@ -6,7 +6,7 @@ import type { Applied } from '../../builder/configurer.js'
 import { invalidOption } from '../../errors/configuration.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { type Selecting, selecting } from '../../web/matchers/selectors.js'
-import { HIERARCHY, OPEN_REQUESTS } from '../../web/wiring.js'
+import { HIERARCHY, OPEN_REQUESTS, SERVICES } from '../../web/wiring.js'
 import { type Access, checkAccess, conditionAccess, ipAccess } from './access.js'
 import { authorizationFilter } from './filter.js'
 import { compileRules, type Declaration } from './rules.js'
@@ -50,6 +50,7 @@ export function authorizeRequestsConfigurer (): AuthorizeRequestsConfigurer {
 
     configure (http) {
       const rules = compileRules(declarations, http.getSharedObject(OPEN_REQUESTS), http.getSharedObject(HIERARCHY), http.runtime.routing)
+      http.getSharedObject(SERVICES).restricted = rules.filter(({ access }) => access.condition !== KEYWORDS.permitAll).map(({ matcher }) => matcher)
       http.addFilter(authorizationFilter(rules))
     }
   }

@@ -31,8 +31,8 @@ export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow,
   return {
     name: 'rememberMe',
     onRequest: step((exchange) => {
-      const { request, claimedBy, session } = exchange
-      if (request.authentication || claimedBy !== undefined || session?.stored?.evicted || !mayApply(exchange)) return
+      const { request, claimedBy, session, isVouchedInVain } = exchange
+      if (request.authentication || isVouchedInVain || claimedBy !== undefined || session?.stored?.evicted || !mayApply(exchange)) return
       return autoLogin(exchange)
     })
   }

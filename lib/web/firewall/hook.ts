@@ -1,13 +1,14 @@
 import type { FastifyReply, onRequestHookHandler } from 'fastify'
-import { AccessDeniedError, isSecurityError, RequestError } from '../../errors/refusals.js'
+import { AccessDeniedError, isSecurityError } from '../../errors/refusals.js'
 import { asError, refuse } from '../answers/refuse.js'
 import { Exchange, exchangeOf } from '../exchange.js'
 import type { FilterChain } from '../filter-chain.js'
 import type { FilterChainProxy } from '../filter-chain-proxy.js'
 import { anyMatches } from '../matchers/matcher.js'
-import { ENCODED_SLASH, foldCase, type Target, trimSlash } from '../matchers/target.js'
+import { foldCase, type Target } from '../matchers/target.js'
 import type { Runtime } from '../runtime.js'
 import { hasUntrustedProxy } from './proxies.js'
+import { ambiguous, expectOneRoute, secondReadingOf } from './second-reading.js'
 
 /** The first hook: it reads the path, and picks the chain. */
 export function firewallHook ({ firewall: readPath, ignored, chains }: FilterChainProxy, runtime: Runtime): onRequestHookHandler {
@@ -26,13 +27,9 @@ export function firewallHook ({ firewall: readPath, ignored, chains }: FilterCha
     exchange.route = routes.of(config)
     const chain = chainFor(exchange)
 
-    if (exchange.routeUrl?.endsWith('*') && exchange.path.includes(ENCODED_SLASH)) {
-      const path = trimSlash(exchange.path.replaceAll(ENCODED_SLASH, '/').replace(/\/+/g, '/'), routing)
-      exchange.secondReading = { method, path, comparable: foldCase(path, routing), routeUrl: exchange.routeUrl, request }
-      if (chainFor(exchange.secondReading) !== chain) {
-        throw new RequestError(400, 'FST_SEC_REQUEST_REJECTED', 'The request was rejected because an encoded slash makes its path ambiguous.')
-      }
-    }
+    expectOneRoute(exchange)
+    exchange.secondReading = secondReadingOf(exchange)
+    if (exchange.secondReading && chainFor(exchange.secondReading) !== chain) throw ambiguous('an encoded or a trailing slash')
     // Start-up refuses a route that is wholly outside the chains. This is for one that is partly so.
     if (!chain && exchange.route?.requirement?.restricts) throw new AccessDeniedError()
     exchange.chain = chain

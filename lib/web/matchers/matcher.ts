@@ -133,6 +133,9 @@ function compileRegex ({ source, flags }: RegExp, routing: Routing): Compiled {
   }
 }
 
+/** A rule for `/users/:id` also means the routes `/users/:id(^\d+)` and `/users/:id?`. */
+const PARAMETER_LIMITS = /(\/:\w+)(?:\(.*?\))?\??(?=\/|$)/g
+
 function compileRoute (pattern: string, routing: Routing): Compiled {
   const normal = (url: string): string => foldCase(url.replace(/\/+/g, '/').replace(/(.)\/$/, '$1').replace(/\/:\w+/g, '/:'), routing)
   const wanted = normal(pattern)
@@ -142,7 +145,7 @@ function compileRoute (pattern: string, routing: Routing): Compiled {
 
   function matchesRoute (url: string): boolean {
     let verdict = verdicts.get(url)
-    if (verdict === undefined) verdicts.set(url, verdict = ant ? ant.matches(normal(url)) : normal(url) === wanted)
+    if (verdict === undefined) verdicts.set(url, verdict = ant ? ant.matches(normal(url)) : [url, url.replace(PARAMETER_LIMITS, '$1')].map(normal).includes(wanted))
     return verdict
   }
   return {

@@ -1,6 +1,6 @@
 import { compileRequirement } from '../../authorization/requirement.js'
 import { ConfigurationError } from '../../errors/configuration.js'
-import { expectNoTypos } from '../../support/expect.js'
+import { expectKeys, expectNoTypos } from '../../support/expect.js'
 import { coverageOf, type FilterChainProxy } from '../filter-chain-proxy.js'
 import { RouteShape } from '../matchers/route-shape.js'
 import type { Runtime } from '../runtime.js'
@@ -15,6 +15,7 @@ export function checkRoutes (proxy: FilterChainProxy, { routes, routing, events 
     const declared = declaredRules(route, what)
     if (declared.length > 0) route.requirement = compileRequirement(declared[0], proxy.hierarchy, `The authorize option of ${describeRoute(route)}`)
 
+    expectOpenIfLoginPage(route, proxy, what)
     for (const method of route.methods) {
       const { chains, ignored } = route.hooked ? coverageOf(proxy, method, route.shape) : { chains: [], ignored: false }
       if (chains.length > 0) continue
@@ -28,10 +29,18 @@ export function checkRoutes (proxy: FilterChainProxy, { routes, routing, events 
   }
 }
 
+function expectOpenIfLoginPage ({ requirement, methods, shape }: Route, { chains }: FilterChainProxy, what: string): void {
+  if (!requirement || requirement.opens || !methods.includes('GET')) return
+  if (chains.some(({ endpoints }) => endpoints.some(({ label, path }) => label === 'login page' && path === shape.url))) {
+    throw new ConfigurationError('FST_SEC_INVALID_AUTHORIZE', `${what} is a login page, but its authorize option keeps strangers out.`, 'remove the option.')
+  }
+}
+
 /** A key that is present counts even if its value is undefined, which is then an error and never "no rule". */
 function declaredRules ({ options }: Route, what: string): unknown[] {
   const holders: Array<{ authorize?: unknown }> = [options, options.config ?? {}]
   for (const holder of holders) expectNoTypos(Object.keys(holder), ['authorize'], what)
+  if ('authorization' in options && !('authorize' in options)) expectKeys({ authorization: true }, ['authorize'], what)
   const declared = holders.filter((holder) => 'authorize' in holder).map((holder) => holder.authorize)
   if (new Set(declared).size > 1) {
     throw new ConfigurationError('FST_SEC_INVALID_AUTHORIZE', `${what} has both authorize and config.authorize.`, 'keep one of them.')
