@@ -10,6 +10,10 @@ export interface Provenance {
   readonly users?: UserDetailsService | undefined
   /** The name under which `users` found them, if that was not their username, as with a login by email. */
   readonly lookupName?: string | undefined
+  /** Equal for all logins by one remember-me cookie. */
+  readonly device?: string | undefined
+  /** Whether the proof still holds. It is asked once the login is stored, so that no revocation can slip in between. */
+  readonly confirm?: (() => Promise<boolean>) | undefined
   /** The stored password at the time, by which a later change is noticed. */
   readonly storedPassword?: string | null | undefined
 }

@@ -16,6 +16,8 @@ export interface LoginRecord {
   /** A keyed digest of the stored password. */
   readonly passwordStamp?: string | undefined
   readonly userAgent?: string | undefined
+  /** Under a cap, a login silently replaces those of the same device, so that a browser's parallel requests take one place. */
+  readonly device?: string | undefined
   readonly createdAt: number
   readonly checkedAt: number
   /** The limits of the chain on which the login happened. */

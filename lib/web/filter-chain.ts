@@ -28,6 +28,9 @@ export interface ChainServices {
   answerLostSession?: (exchange: Exchange) => boolean
   /** The URL rules that refuse somebody. */
   restricted?: readonly Matcher[]
+  isLogout?: (exchange: Exchange) => boolean
+  /** Clears a remember-me cookie that is not this user's. */
+  forgetOthers?: (exchange: Exchange, username: string) => Promise<void>
   csrfNames?: { readonly headerName: string, readonly parameterName: string }
   /** Whether CORS names this request's origin, and lets it send credentials. */
   trustsOrigin?: (exchange: Exchange) => boolean

@@ -23,7 +23,9 @@ export interface VouchedLogin<Claim extends { readonly name: string }> {
 }
 
 /** What one user left in a session is not for the next. */
-async function endSessionOfOthers ({ session }: Exchange, name: string): Promise<void> {
+async function endSessionOfOthers (exchange: Exchange, name: string): Promise<void> {
+  const { session, chain } = exchange
+  await chain?.services.forgetOthers?.(exchange, name)
   const login = session?.stored?.login
   if (login && login.authentication.name !== name) await session.end({ clearCookie: true })
 }

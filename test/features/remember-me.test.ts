@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs'
-import { setTimeout as sleep } from 'node:timers/promises'
 import fc from 'fast-check'
 import { memoryStore } from 'fastify-security'
 import t from 'tap'
-import { clock, start, user, userService } from '../helpers/app.js'
+import { clock, gate, start, user, userService } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
 
 const vectors = JSON.parse(readFileSync(new URL('../fixtures/spring/remember-me.json', import.meta.url), 'utf8'))
@@ -87,7 +86,6 @@ for (const [mode, customize] of Object.entries(MODES)) {
     const [alice, bob] = [await remembered(app), await remembered(app, 'bob')]
     await app.security.sessions.revoke('alice')
     t.strictSame([await alice.whoami(), await restarted(bob, app).whoami()], [401, 'bob'])
-    await sleep(2)
     t.equal(await restarted(await remembered(app), app).whoami(), 'alice')
   })
 
@@ -121,6 +119,34 @@ for (const [mode, customize] of Object.entries(MODES)) {
       chains: [{ configure: (http) => http.antMatcher('/staff/**').userDetailsService(staff).httpBasic().and().rememberMe(customize) }]
     })
     t.equal(await restarted(await remembered(app), app).whoami('/staff/me'), 401)
+  })
+
+  t.test(`${mode}: a remembered login in flight does not survive a revocation, or a series' logout`, async (t) => {
+    const endings = [(app) => app.security.sessions.revoke('alice'), ...mode === 'persistent' ? [(_app, browser) => browser.logout()] : []]
+    for (const end of endings) {
+      const app = await setUp(t, customize)
+      const browser = await remembered(app)
+      const { open, reached, pass } = gate()
+      app.users.loadUserByUsername = () => pass().then(() => user('alice'))
+      const held = restarted(browser, app).whoami()
+      await reached
+      await end(app, browser)
+      open()
+      t.strictSame([await held, await app.security.sessions.list('alice')], [401, []])
+    }
+  })
+
+  t.test(`${mode}: a browser's parallel requests take one place under the cap`, async (t) => {
+    const app = await setUp(t, customize, { more: (http) => http.sessionManagement().maximumSessions(3) })
+    const [laptop, phone] = [restarted(await remembered(app), app), await signedIn(app)]
+    t.strictSame(await Promise.all([laptop.whoami(), laptop.whoami(), laptop.whoami()]), ['alice', 'alice', 'alice'])
+    t.strictSame([await phone.whoami(), await laptop.whoami()], ['alice', 'alice'])
+  })
+
+  t.test(`${mode}: another user at the gateway clears the cookie`, async (t) => {
+    const browser = await remembered(await setUp(t, customize, { more: (http) => http.preAuthenticated().trustedProxies('127.0.0.1') }))
+    await browser.get('/me', { 'x-forwarded-user': 'bob' })
+    t.equal(await browser.whoami(), 401)
   })
 
   t.test(`${mode}: no junk signs in or causes an error`, async (t) => {

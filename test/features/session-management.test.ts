@@ -182,6 +182,15 @@ t.test('a hash upgrade and an outage end no session', async (t) => {
   t.equal(await earlier.whoami(), 'alice')
 })
 
+t.test('a logout works while the user service is down', async (t) => {
+  const app = await setUp(t, (sessions) => sessions.revalidateSeconds(0))
+  const browser = await signedIn(app)
+  const form = { _csrf: await browser.token() }
+  app.users.loadUserByUsername = () => Promise.reject(new Error('down'))
+  t.equal((await browser.send({ method: 'POST', url: '/logout', form })).statusCode, 302)
+  t.strictSame(await app.security.sessions.list('alice'), [])
+})
+
 t.test('invalidSessionUrl redirects a browser once, and never a script', async (t) => {
   const app = await setUp(t, (sessions) => sessions.invalidSessionUrl('/timeout'))
   const browser = client(app, { cookies: { sessionId: 'gone' } })

@@ -6,7 +6,7 @@ import { expectLocalUrl, expectUrl, pathOf, withFlag } from '../../web/answers/u
 import { clearCookie } from '../../web/cookies.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { logoutFlow } from '../../web/login/logout-flow.js'
-import { compileMatchers } from '../../web/matchers/matcher.js'
+import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
 import { DEFAULT_LOGIN_URL, ENDPOINTS, ENTRY_POINTS, LOGIN_PAGE_FACTS, LOGOUT_STEPS, OPEN_REQUESTS, SERVICES } from '../../web/wiring.js'
 import { logoutFilter } from './filter.js'
 
@@ -82,8 +82,10 @@ export class LogoutConfigurer {
       required: this.#url !== undefined,
       remedy: 'move it with logout((logout) => logout.logoutUrl(…)), or switch it off with logout().disable().'
     })
+    const matchers = compileMatchers(methods.flatMap((method) => requestsFor(url, method)), http.runtime.routing)
+    http.getSharedObject(SERVICES).isLogout = (exchange) => anyMatches(matchers, exchange)
     http.addFilter(logoutFilter({
-      matchers: compileMatchers(methods.flatMap((method) => requestsFor(url, method)), http.runtime.routing),
+      matchers,
       logOut: logoutFlow(http),
       successUrl: this.#successUrl ?? withFlag(http.getSharedObject(LOGIN_PAGE_FACTS).url ?? DEFAULT_LOGIN_URL, 'logout'),
       successHandler: this.#successHandler,

@@ -8,7 +8,7 @@ import type { HttpSecurity } from '../../web/http-security.js'
 import { loginFlow } from '../../web/login/flow.js'
 import type { Runtime } from '../../web/runtime.js'
 import { REMEMBER_ME_SERVICES } from '../../web/shared-objects.js'
-import { LOGIN_PAGE_FACTS, SOURCES } from '../../web/wiring.js'
+import { LOGIN_PAGE_FACTS, SERVICES, SOURCES } from '../../web/wiring.js'
 import { rememberMeFilter } from './filter.js'
 import { persistentTokens } from './persistent-tokens.js'
 import { type Backing, cookieServices, type CookieSettings } from './services.js'
@@ -76,8 +76,9 @@ export class RememberMeConfigurer {
   init (http: HttpSecurity): void {
     if (!this.#cookie.always) http.getSharedObject(LOGIN_PAGE_FACTS).rememberMeParameter = this.#cookie.parameter
     if (http.getSharedObject(REMEMBER_ME_SERVICES)) return
-    this.#services = cookieServices(this.#cookie, () => this.#backing as Backing, http.runtime)
-    http.setSharedObject(REMEMBER_ME_SERVICES, this.#services)
+    const services = this.#services = cookieServices(this.#cookie, () => this.#backing as Backing, http.runtime)
+    http.setSharedObject(REMEMBER_ME_SERVICES, services)
+    http.getSharedObject(SERVICES).forgetOthers = ({ request, reply }, username) => services.forgetUnless(request, reply, username)
   }
 
   configure (http: HttpSecurity): void {

@@ -23,7 +23,7 @@ export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow,
     try {
       if (remembered) await flow.establish(exchange, toAuthentication(remembered, { rememberMe: true }))
     } catch (error) {
-      // Refused by the session cap: the visitor goes on as a stranger.
+      // Refused by the session cap, or revoked meanwhile: the visitor goes on as a stranger.
       if (!(error instanceof AuthenticationError)) throw error
     }
   }

@@ -52,9 +52,9 @@ export function persistentTokens ({ table, validityMs, users, runtime }: Persist
   }
 
   return {
-    async issue (user) {
+    async issue (user, issuedAt) {
       const [series, token] = [randomBytes(BYTES).toString('base64'), randomBytes(BYTES).toString('base64')]
-      await bind(series, user, Date.now())
+      await bind(series, user, issuedAt)
       await table.create({ username: user.username, series, token, lastUsed: new Date(Date.now()) })
       return [series, token]
     },
@@ -78,14 +78,15 @@ export function persistentTokens ({ table, validityMs, users, runtime }: Persist
 
       const user = await loadUser(users, row.username)
       if (!user || (binding && !await stamps.holds(binding.passwordStamp, user.password))) throw invalidCookie()
-      if (rotatedTo !== undefined) return { user, next: [series, rotatedTo] }
+      const redeemed = { user, constant: series, stillHolds: async () => await find(fields) !== undefined && !await isRevoked(row, binding) }
+      if (rotatedTo !== undefined) return { ...redeemed, next: [series, rotatedTo] }
       // Without a session every request comes here, and rotating on each would soon outrun a slow one.
-      if (!session?.isAvailable && age <= GRACE_MS) return { user }
+      if (!session?.isAvailable && age <= GRACE_MS) return redeemed
 
       const next = successors[0] as string
       await bind(series, user, binding?.createdAt ?? row.lastUsed.getTime())
       await table.rotate(series, token, next)
-      return { user, next: [series, next] }
+      return { ...redeemed, next: [series, next] }
     },
 
     ownerOf: async (fields) => (await find(fields))?.username,

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { UserAuthentication, UserDetails, UserDetailsService } from '../../../types/authentication.js'
 import type { RememberMeServices } from '../../../types/http.js'
-import { authenticationOfUser, erased, provenanceOf } from '../../authentication/authentication.js'
+import { authenticationOfUser, erased, provenanceOf, vouch } from '../../authentication/authentication.js'
 import { statusFailure } from '../../authentication/failures.js'
 import { loadUser } from '../../authentication/users/load-user.js'
 import { bodyField } from '../../web/body.js'
@@ -26,10 +26,15 @@ export interface Backing {
   readonly coversAllLogins: boolean
 }
 
+export interface CookieServices extends RememberMeServices {
+  /** An earlier user's cookie would sign them in again when this user leaves. */
+  forgetUnless (request: FastifyRequest, reply: FastifyReply, owner: string | undefined): Promise<void>
+}
+
 const YES = /^(?:true|on|yes|1)$/i
 
 /** The cookie's part in logins and logouts. */
-export function cookieServices (settings: CookieSettings, backing: () => Backing, { stamps, events }: Runtime): RememberMeServices {
+export function cookieServices (settings: CookieSettings, backing: () => Backing, { stamps, events, logins, secrets }: Runtime): CookieServices {
   const { cookieName, parameter, always, validitySeconds } = settings
 
   const write = (reply: FastifyReply, fields: readonly string[]): void =>
@@ -56,7 +61,8 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
 
   async function issue (authentication: UserAuthentication): Promise<readonly string[] | undefined> {
     const user = await userBehind(authentication)
-    const fields = user && await backing().tokens.issue(user)
+    // A revocation within this very millisecond, or by a clock that is ahead, must not end the new cookie.
+    const fields = user && await backing().tokens.issue(user, Math.max(Date.now(), (await logins.revokedAt(user.username) ?? 0) + 1))
     if (!fields) {
       events.warn('FST_SEC_NOT_REMEMBERED', 'A login was not remembered: it came from another source than remember-me\'s user service, or the user has no ' +
       'stored password to sign with. Fix: set rememberMe().userDetailsService(…), or use persistent().', { username: authentication.name })
@@ -69,29 +75,35 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
     clearCookie(reply, cookieName)
   }
 
+  async function forgetUnless (request: FastifyRequest, reply: FastifyReply, owner: string | undefined): Promise<void> {
+    const sent = sentFields(request)
+    if (sent && (owner === undefined || await backing().tokens.ownerOf(sent) !== owner)) await forget(request, reply)
+  }
+
   return {
+    forgetUnless,
+
     async autoLogin (request, reply) {
       const fields = sentFields(request)
       if (!fields) return undefined
       const { tokens, users } = backing()
-      const { user, next } = await tokens.redeem(fields, exchangeOf(request))
+      const { user, next, constant, stillHolds } = await tokens.redeem(fields, exchangeOf(request))
       const failure = statusFailure(user)
       if (failure) throw failure
       if (next) write(reply, next)
-      return erased(authenticationOfUser(user, users, { rememberMe: true, details: { remoteAddress: request.ip } }))
+      const authentication = erased(authenticationOfUser(user, users, { rememberMe: true, details: { remoteAddress: request.ip } }))
+      return vouch(authentication, { source: users, ...provenanceOf(authentication), device: secrets.digests('device', constant)[0], confirm: stillHolds })
     },
 
     async loginSuccess (request, reply, authentication) {
       const { tokens, users, coversAllLogins } = backing()
-      const sent = sentFields(request)
       const fields = isAskedFor(request) ? await issue(authentication) : undefined
       if (fields) {
-        await tokens.discard(sent ?? [])
+        await tokens.discard(sentFields(request) ?? [])
         return write(reply, fields)
       }
-      // An earlier user's cookie would sign them in again when this session ends.
       const isOurs = coversAllLogins || provenanceOf(authentication)?.users === users
-      if (sent && !(isOurs && await tokens.ownerOf(sent) === authentication.name)) await forget(request, reply)
+      await forgetUnless(request, reply, isOurs ? authentication.name : undefined)
     },
 
     loginFail: (_request, reply) => clearCookie(reply, cookieName),

@@ -34,9 +34,9 @@ export function signedTokens ({ keys, validityMs, matchingAlgorithm, users, logi
   }
 
   return {
-    async issue (user) {
+    async issue (user, issuedAt) {
       if (!user.password) return undefined
-      const expiry = String(Date.now() + validityMs)
+      const expiry = String(issuedAt + validityMs)
       return [user.username, expiry, 'SHA256', signatureOf('SHA256', user, expiry, keys[0])]
     },
 
@@ -47,8 +47,9 @@ export function signedTokens ({ keys, validityMs, matchingAlgorithm, users, logi
 
       const user = await loadUser(users, username)
       if (!user?.password || !keys.some((key) => sameSecret(signature, signatureOf(algorithm, user, expiry, key)))) throw invalidCookie()
-      if (await isRevoked(user.username, Number(expiry))) throw invalidCookie()
-      return { user }
+      const stillHolds = async (): Promise<boolean> => !await isRevoked(user.username, Number(expiry))
+      if (!await stillHolds()) throw invalidCookie()
+      return { user, constant: signature, stillHolds }
     },
 
     ownerOf: async ([username]) => username,

@@ -7,12 +7,16 @@ export interface Redeemed {
   readonly user: UserDetails
   /** The fields of the cookie that replaces it. */
   readonly next?: readonly string[]
+  /** What stays the same in the cookie from one use to the next. */
+  readonly constant: string
+  /** Whether it has been neither revoked nor discarded since. */
+  stillHolds (): Promise<boolean>
 }
 
 /** One way of making and checking the cookie's fields. */
 export interface Tokens {
   /** Gives nothing for a user who cannot be remembered. */
-  issue (user: UserDetails): Promise<readonly string[] | undefined>
+  issue (user: UserDetails, issuedAt: number): Promise<readonly string[] | undefined>
   /** Throws an AuthenticationError for a cookie that proves nothing. */
   redeem (fields: readonly string[], exchange: Exchange): Promise<Redeemed>
   /** Whom the cookie names. It is not proof. */

@@ -3,7 +3,7 @@ import type { UserAuthentication } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
 import type { SecurityContextRepository } from '../../../types/http.js'
 import { erased, provenanceOf } from '../../authentication/authentication.js'
-import { tooManySessions } from '../../authentication/failures.js'
+import { badCredentials, tooManySessions } from '../../authentication/failures.js'
 import { DEFAULT_ABSOLUTE_MS, DEFAULT_IDLE_MS, type SessionPolicy } from '../../sessions/policy.js'
 import { accountOf } from '../../sessions/session-id.js'
 import type { LoginRecord } from '../../stores/store.js'
@@ -39,7 +39,8 @@ export class SessionRepository implements SecurityContextRepository {
     if (now - stored.lastSeenAt > idleMs || now - login.createdAt > absoluteMs) return session.end({ clearCookie: false }).then(() => null)
 
     const isDue = login.users !== undefined && Math.abs(now - login.checkedAt) >= revalidateMs
-    return isDue ? revalidate(exchange, session, login, revalidateMs) : login.authentication
+    // A logout grants nothing, and must work while the user service is down.
+    return isDue && !exchange.chain?.services.isLogout?.(exchange) ? revalidate(exchange, session, login, revalidateMs) : login.authentication
   }
 
   /** A logout has already ended the session, so there is nothing to do for null. */
@@ -53,6 +54,14 @@ export class SessionRepository implements SecurityContextRepository {
     const { admitted, evicted } = await session.signIn(this.#recordOf(authentication, request), cap && { ...cap, sources: counted })
     if (!admitted) throw tooManySessions()
     for (const id of evicted) events.sessionRevoked({ username: authentication.name, id, reason: 'evicted' }, exchange)
+
+    let isConfirmed = false
+    try {
+      isConfirmed = await provenanceOf(authentication)?.confirm?.() ?? true
+    } finally {
+      if (!isConfirmed) await session.end({ clearCookie: false })
+    }
+    if (!isConfirmed) throw badCredentials()
   }
 
   get #policy (): SessionPolicy {
@@ -73,6 +82,7 @@ export class SessionRepository implements SecurityContextRepository {
       lookupName: provenance?.lookupName,
       passwordStamp: users && stamps.of(provenance?.storedPassword),
       userAgent: request.headers['user-agent']?.slice(0, MAX_USER_AGENT),
+      device: provenance?.device,
       createdAt: now,
       checkedAt: now,
       idleMs,

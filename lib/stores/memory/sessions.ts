@@ -1,8 +1,7 @@
+import { applyCap, MAX_LOGINS_PER_USER } from '../cap.js'
 import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore, StoredSession } from '../store.js'
 import { Pool } from './pool.js'
 
-/** Without it, one account could fill the store and push everyone else out. */
-const MAX_LOGINS_PER_USER = 1000
 const OVERHEAD_BYTES = 400
 
 const sizeOf = ({ data = '', notes, login }: StoredSession): number =>
@@ -49,9 +48,9 @@ export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: num
       for (const { key } of isFull ? sessionsOf(account).slice(0, 1 - MAX_LOGINS_PER_USER) : []) remove(key)
       return { admitted: true, evicted: [] }
     }
-    const rivals = sessionsOf(account).filter(({ key, session }) => key !== cap.replaces && cap.sources.includes(session.login.source))
-    const surplus = rivals.slice(0, Math.max(0, rivals.length + 1 - cap.maximum))
-    if (surplus.length > 0 && cap.preventsLogin) return { admitted: false, evicted: [] }
+    const { admitted, surplus, superseded } = applyCap(sessionsOf(account), login, cap)
+    if (!admitted) return { admitted, evicted: [] }
+    for (const { key } of superseded) remove(key)
     for (const { key, session } of surplus) add(key, { ...session, evicted: true, data: undefined })
     return { admitted: true, evicted: surplus.map(({ key }) => key) }
   }

@@ -16,7 +16,7 @@ export function expectOneRoute ({ request, routeUrl, runtime }: Exchange): void 
   const url = sent.replace(ENCODED_RESERVED, (code) => runtime.routing.useSemicolonDelimiter && /3b/i.test(code) ? code : decodeURIComponent(code))
   if (url === sent) return
   const { host, 'accept-version': version } = request.headers
-  const other = request.server.findRoute({ method: request.method, url, constraints: { host, version } })
+  const other = request.server.findRoute({ method: request.method, url, constraints: { host, version: version as string | undefined } })
   if (other && !isDeepStrictEqual({ ...other.params }, { ...request.params as object })) throw ambiguous('an encoded character')
 }
 
