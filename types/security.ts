@@ -2,6 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import type { PasswordEncoder } from './authentication.js'
 import type { RuntimeEvents, SecurityHook } from './hooks.js'
 import type { SecurityFilterChain } from './http.js'
+import type { UserManager } from './users.js'
 
 /** One of a user's devices. */
 export interface SessionSummary {
@@ -34,4 +35,6 @@ export interface Security {
   /** The encoder of the default user service. */
   readonly passwordEncoder: PasswordEncoder
   readonly sessions: SessionRegistry
+  /** The in-memory or SQL users that were set last: the global ones, or else a chain's. */
+  readonly users: UserManager
 }

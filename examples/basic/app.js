@@ -1,14 +1,17 @@
+import Sqlite from 'better-sqlite3'
 import Fastify from 'fastify'
 import securityPlugin, { passwordEncoder } from 'fastify-security'
-import { page } from './page.js'
+import { page, passwordForm } from './page.js'
 
-export default async function build (options = {}) {
+export default async function build ({ file = ':memory:', ...options } = {}) {
   const app = Fastify(options)
+  const database = new Sqlite(file)
   const encoder = passwordEncoder()
+  app.addHook('onClose', async () => database.close())
 
   await app.register(securityPlugin, {
     async authentication (auth) {
-      auth.inMemoryAuthentication()
+      auth.sqlAuthentication().dataSource(database).withDefaultSchema()
         .withUser({ username: 'alice', password: await encoder.encode('alice-password'), roles: ['USER'] })
         .withUser({ username: 'admin', password: await encoder.encode('admin-password'), roles: ['USER', 'ADMIN'] })
     },
@@ -24,7 +27,16 @@ export default async function build (options = {}) {
   })
 
   app.get('/', (request, reply) => page(reply, 'Home', 'Anyone may read this page.'))
-  app.get('/account', (request, reply) => page(reply, 'Your account', `You hold ${request.authentication.authorities.join(', ')}.`))
+  app.get('/account', (request, reply) => page(reply, 'Your account', `You hold ${request.authentication.authorities.join(', ')}.`, passwordForm(request)))
+  app.post('/account/password', { authorize: 'fullyAuthenticated' }, async (request, reply) => {
+    try {
+      await app.security.users.changePassword(request.authentication.name, request.body?.current, request.body?.next)
+      return reply.redirect('/login?logout')
+    } catch (error) {
+      if (!(error.statusCode < 500)) throw error
+      return page(reply.code(400), 'Your account', error.message, passwordForm(request))
+    }
+  })
   app.get('/admin', (request, reply) => page(reply, 'Administration', 'Only administrators get here.'))
   app.get('/health', { authorize: 'permitAll' }, async () => ({ status: 'ok' }))
   return app

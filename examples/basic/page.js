@@ -1,6 +1,13 @@
 const escape = (text) => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`)
 
-export function page (reply, title, text) {
+export const passwordForm = (request) => `<form method="post" action="/account/password">
+  <input type="hidden" name="_csrf" value="${request.csrfToken().token}">
+  <p><label>Current password <input type="password" name="current" autocomplete="current-password" required></label>
+  <p><label>New password <input type="password" name="next" autocomplete="new-password" minlength="8" required></label>
+  <p><button>Change password</button>
+</form>`
+
+export function page (reply, title, text, markup = '') {
   const { request } = reply
   const { name, anonymous } = request.authentication
   return reply.type('text/html; charset=utf-8').send(`<!doctype html>
@@ -18,5 +25,6 @@ export function page (reply, title, text) {
 </nav>
 <h1>${escape(title)}</h1>
 <p>${escape(text)}</p>
+${markup}
 </html>`)
 }

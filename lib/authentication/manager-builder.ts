@@ -9,6 +9,7 @@ import { OBSERVER } from './observer.js'
 import { ProviderManager, type Registration } from './provider-manager.js'
 import { InMemoryConfigurer } from './users/in-memory/configurer.js'
 import { UserServiceConfigurer } from './users/service-configurer.js'
+import { SqlConfigurer } from './users/sql/configurer.js'
 import { USER_SOURCES, type UserSource } from './users/user-source.js'
 
 /** Builds a ProviderManager, or null when nothing was configured. */
@@ -25,6 +26,10 @@ export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<Auth
   }
 
   readonly inMemoryAuthentication = this.feature('inMemoryAuthentication', () => this.#register(new InMemoryConfigurer()))
+
+  readonly sqlAuthentication = this.feature('sqlAuthentication', () => this.#register(new SqlConfigurer()))
+  /** Spring's name for `sqlAuthentication`. */
+  readonly jdbcAuthentication = this.sqlAuthentication
 
   userDetailsService (service: UserDetailsService): UserServiceConfigurer & Applied<this>
   userDetailsService (service: UserDetailsService, customize: Customizer<UserServiceConfigurer & Applied<this>>): this

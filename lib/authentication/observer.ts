@@ -1,7 +1,9 @@
-import type { UserAuthentication } from '../../types/authentication.js'
+import type { UserAuthentication, UserDetailsService } from '../../types/authentication.js'
 import type { Awaitable, ErrorCode } from '../../types/common.js'
 import { sharedKey } from '../builder/shared-key.js'
 import type { SecurityError } from '../errors/refusals.js'
+
+export type SignOutReason = 'accountChanged' | 'passwordChanged'
 
 /** How this layer tells the application what happened, while knowing nothing of it. */
 export interface AuthenticationObserver {
@@ -10,11 +12,14 @@ export interface AuthenticationObserver {
   warn (code: ErrorCode, message: string, fields?: object): void
   /** Called before a stored hash is replaced by a stronger one of the same password. */
   upgrading (before: string, after: string): Awaitable<void>
+  /** Called once a user is written. With a reason, their logins must end. */
+  userChanged (users: UserDetailsService, username: string, signOut: SignOutReason | undefined): Awaitable<void>
 }
 
 export const OBSERVER = sharedKey<AuthenticationObserver>('observer', () => ({
   succeeded () {},
   failed () {},
   warn: (code, message) => process.emitWarning(message, { code }),
-  upgrading () {}
+  upgrading () {},
+  userChanged () {}
 }))

@@ -1,4 +1,5 @@
 import type { Security } from '../../types/security.js'
+import { usersFacade } from '../authentication/users/management/facade.js'
 import { publicChain } from '../web/filter-chain.js'
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
 import type { Runtime } from '../web/runtime.js'
@@ -9,6 +10,7 @@ export function securityOf (proxy: FilterChainProxy, runtime: Runtime): Security
   const security: Security = {
     filterChains: Object.freeze(proxy.chains.map(publicChain)),
     passwordEncoder: proxy.passwordEncoder,
+    users: usersFacade(proxy.userManager),
     sessions: sessionRegistry(runtime.logins),
     addHook (name, hook) {
       runtime.events.addHook(name, hook)

@@ -1,4 +1,5 @@
 import type { AuthenticationManager, PasswordEncoder } from '../../types/authentication.js'
+import type { UserManager } from '../../types/users.js'
 import type { Hierarchy } from '../authorization/hierarchy.js'
 import type { FilterChain } from './filter-chain.js'
 import type { Firewall } from './firewall/firewall.js'
@@ -14,6 +15,7 @@ export interface FilterChainProxy {
   readonly debug: boolean
   readonly authenticationManager: AuthenticationManager
   readonly passwordEncoder: PasswordEncoder
+  readonly userManager: UserManager | undefined
 }
 
 export interface Coverage {

@@ -4,6 +4,7 @@ import type { AuthenticationManagerBuilder } from '../authentication/manager-bui
 import { OBSERVER } from '../authentication/observer.js'
 import { passwordEncoder } from '../authentication/passwords/encoder.js'
 import { ProviderManager } from '../authentication/provider-manager.js'
+import { USER_MANAGERS } from '../authentication/users/user-source.js'
 import { Hierarchy } from '../authorization/hierarchy.js'
 import { ConfiguredSecurityBuilder } from '../builder/configured-security-builder.js'
 import { type Spellings, spellings } from '../builder/configurer.js'
@@ -93,7 +94,8 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
       debug: this.#debug,
       authenticationManager: globalManager ?? chains.findLast(({ manager }) => manager)?.manager ??
         new ProviderManager({ registrations: [], eraseCredentials: true, observer }),
-      passwordEncoder: builders.map((auth) => auth.getDefaultPasswordEncoder()).find(Boolean) ?? passwordEncoder()
+      passwordEncoder: builders.map((auth) => auth.getDefaultPasswordEncoder()).find(Boolean) ?? passwordEncoder(),
+      userManager: builders.map((auth) => auth.getSharedObject(USER_MANAGERS).at(-1)).find(Boolean)
     }
   }
 

@@ -11,6 +11,7 @@ declare global {
   const http: Security.HttpSecurity
   const web: Security.WebSecurity
   const users: Security.UserDetailsService
+  const pool: import('pg').Pool
   const storedHash: string
   function findAccount (name: string): Promise<Account | undefined>
   function findAccountByKey (key: unknown): Promise<Account | undefined>

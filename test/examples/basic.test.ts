@@ -1,9 +1,33 @@
+import { join } from 'node:path'
 import t from 'tap'
 import { needsChromium, openPage } from '../helpers/chromium.js'
-import { serve } from '../helpers/programs.js'
+import { serve, temporaryFolder } from '../helpers/programs.js'
+
+const SCRIPT = 'examples/basic/server.js'
+
+t.test('a changed password survives a restart', needsChromium, async (t) => {
+  const settings = { DATABASE: join(temporaryFolder(t), 'example.db') }
+  const page = await openPage(t)
+  async function signIn ({ origin }, password) {
+    await page.goto(`${origin}/account`)
+    await page.getByLabel('Username').fill('alice')
+    await page.getByLabel('Password').fill(password)
+    await page.getByRole('button', { name: 'Sign in' }).click()
+  }
+
+  const first = await serve(t, SCRIPT, settings)
+  await signIn(first, 'alice-password')
+  await page.getByLabel('Current password').fill('alice-password')
+  await page.getByLabel('New password').fill('a better one')
+  await page.getByRole('button', { name: 'Change password' }).click()
+  await page.waitForURL(/logout/)
+  await first.stop()
+  await signIn(await serve(t, SCRIPT, settings), 'a better one')
+  t.equal(await page.getByRole('heading').textContent(), 'Your account')
+})
 
 t.test('a person signs in, is refused the admin page, and signs out', needsChromium, async (t) => {
-  const { origin } = await serve(t, 'examples/basic/server.js')
+  const { origin } = await serve(t, SCRIPT, { DATABASE: ':memory:' })
   const page = await openPage(t)
   const fetched = new Set()
   const violations = []

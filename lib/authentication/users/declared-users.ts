@@ -15,7 +15,7 @@ export interface UserDeclaration extends Omit<UserDetails, 'authorities'> {
 
 type Draft = { -readonly [Field in keyof UserDetails]?: UserDetails[Field] } & { username: string }
 
-const FLAGS = ['disabled', 'accountLocked', 'accountExpired', 'credentialsExpired'] as const
+export const FLAGS = ['disabled', 'accountLocked', 'accountExpired', 'credentialsExpired'] as const
 
 /** What `withUser(name)` gives. */
 export class UserBuilder<Parent> {

@@ -81,7 +81,8 @@ export class RememberMeConfigurer {
     http.getSharedObject(SERVICES).forgetOthers = ({ request, reply }, username) => services.forgetUnless(request, reply, username)
   }
 
-  configure (http: HttpSecurity): void {
+  async configure (http: HttpSecurity): Promise<void> {
+    await this.#repository?.prepare?.()
     const services = http.getSharedObject(REMEMBER_ME_SERVICES) as RememberMeServices
     const { cookieName } = this.#cookie
     const isOurs = services === this.#services

@@ -1,6 +1,8 @@
 import type { PasswordEncoder, UserDetailsService } from '../../../../types/authentication.js'
+import type { PasswordPolicy } from '../../../../types/users.js'
 import type { ConfiguredSecurityBuilder } from '../../../builder/configured-security-builder.js'
 import type { Customizer } from '../../../builder/configurer.js'
+import { expectFunction } from '../../../support/expect.js'
 import { OBSERVER } from '../../observer.js'
 import { expectEncoder, passwordEncoder } from '../../passwords/encoder.js'
 import { isSlowHash } from '../../passwords/stored.js'
@@ -13,6 +15,7 @@ import { InMemoryUsers } from './users.js'
 export class InMemoryConfigurer implements UserSource {
   readonly #users = new InMemoryUsers()
   readonly #declared = new DeclaredUsers()
+  readonly #policies: PasswordPolicy[] = []
   #encoder = passwordEncoder()
 
   get users (): UserDetailsService {
@@ -35,9 +38,15 @@ export class InMemoryConfigurer implements UserSource {
     return this
   }
 
+  passwordPolicy (policy: PasswordPolicy): this {
+    this.#policies.push(expectFunction(policy, 'A password policy'))
+    return this
+  }
+
   configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
     const users = this.#declared.complete(this.#encoder, auth.getSharedObject(OBSERVER))
-    for (const user of users) this.#users.add(user)
-    return providePasswords(auth, this, { sample: users.map(({ password }) => password ?? '').find(isSlowHash) })
+    for (const user of users) this.#users.insert(user)
+    const managed = { table: this.#users, policies: this.#policies }
+    return providePasswords(auth, this, { sample: users.map(({ password }) => password ?? '').find(isSlowHash), managed })
   }
 }

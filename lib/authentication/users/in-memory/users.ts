@@ -1,14 +1,36 @@
-import type { UserDetails, UserDetailsService } from '../../../../types/authentication.js'
+import type { UserDetails } from '../../../../types/authentication.js'
+import type { StoredChanges, UserTable } from '../management/user-table.js'
 
 /** Names ignore case, as in Spring. Hashes are not upgraded: the configuration would bring the old ones back. */
-export class InMemoryUsers implements UserDetailsService {
+export class InMemoryUsers implements UserTable {
   readonly #users = new Map<string, UserDetails>()
 
-  add (user: UserDetails): void {
-    this.#users.set(user.username.toLowerCase(), Object.freeze({ ...user, authorities: Object.freeze([...user.authorities]) }))
+  loadUserByUsername (username: string): UserDetails | undefined {
+    return this.find(username)
   }
 
-  loadUserByUsername (username: string): UserDetails | undefined {
+  find (username: string): UserDetails | undefined {
     return this.#users.get(username.toLowerCase())
+  }
+
+  insert (user: UserDetails): boolean {
+    if (this.find(user.username)) return false
+    this.#put(user)
+    return true
+  }
+
+  update (username: string, changes: StoredChanges, expectedPassword?: string): boolean {
+    const user = this.find(username)
+    if (!user || (expectedPassword !== undefined && user.password !== expectedPassword)) return false
+    this.#put({ ...user, ...changes })
+    return true
+  }
+
+  remove (username: string): void {
+    this.#users.delete(username.toLowerCase())
+  }
+
+  #put (user: UserDetails): void {
+    this.#users.set(user.username.toLowerCase(), Object.freeze({ ...user, authorities: Object.freeze([...user.authorities]) }))
   }
 }

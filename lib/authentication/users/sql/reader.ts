@@ -1,0 +1,61 @@
+import type { QueryExecutorProvider } from 'kysely'
+import type { UserDetails } from '../../../../types/authentication.js'
+import { atStartUp, type Database } from '../../../sql/database.js'
+import { JdbcStatement } from '../../../sql/jdbc-statement.js'
+import type { UserQueries } from './queries.js'
+import type { UserTables } from './schema.js'
+
+const textOf = (value: unknown): string => value instanceof Uint8Array ? Buffer.from(value).toString() : String(value)
+
+/** Boolean, number, BIT(1) or text. Anything else is neither. */
+function truthOf (value: unknown): boolean | undefined {
+  const text = value instanceof Uint8Array && value.length === 1 && value[0]! <= 1 ? String(value[0]) : textOf(value).trim()
+  return /^(?:1|y|yes|t|true)$/i.test(text) ? true : /^(?:0|n|no|f|false)$/i.test(text) ? false : undefined
+}
+
+function expectWidth (rows: unknown[][], width: number, query: string): unknown[][] {
+  if (rows.some((row) => row.length < width)) throw new TypeError(`${query} must select ${width} columns`)
+  return rows
+}
+
+/** Reads a user by Spring's three queries. */
+export class UserReader {
+  readonly #users: JdbcStatement
+  readonly #authorities: JdbcStatement
+  readonly #groups: JdbcStatement | undefined
+  readonly #rolePrefix: string
+
+  constructor ({ sql }: Database<UserTables>, { users, authorities, groups, rolePrefix }: UserQueries) {
+    this.#users = new JdbcStatement(sql, users)
+    this.#authorities = new JdbcStatement(sql, authorities)
+    this.#groups = groups === undefined ? undefined : new JdbcStatement(sql, groups)
+    this.#rolePrefix = rolePrefix
+  }
+
+  async read (db: QueryExecutorProvider, name: string): Promise<UserDetails | undefined> {
+    const [row] = expectWidth(await this.#users.rows(db, name), 3, 'usersByUsernameQuery')
+    const username = row ? textOf(row[0] ?? name) : name
+    // Asked for an unknown name too, so that the number of round trips tells nothing.
+    const own = expectWidth(await this.#authorities.rows(db, username), 2, 'authoritiesByUsernameQuery').map((each) => each[1])
+    const ofGroups = expectWidth(await this.#groups?.rows(db, username) ?? [], 3, 'groupAuthoritiesByUsername').map((each) => each[2])
+    if (!row) return undefined
+
+    // Spring reads the three further flags only if all are there.
+    const [accountLocked, accountExpired, credentialsExpired] = row.length < 6 ? [] : row.slice(3, 6).map((flag) => truthOf(flag) === true)
+    return {
+      username,
+      password: row[1] === null ? null : textOf(row[1]),
+      authorities: [...new Set([...own, ...ofGroups].filter((each) => each !== null).map((each) => this.#rolePrefix + textOf(each)))],
+      disabled: truthOf(row[2]) !== true,
+      ...accountLocked !== undefined && { accountLocked, accountExpired, credentialsExpired }
+    }
+  }
+
+  async tryQueries (db: QueryExecutorProvider): Promise<void> {
+    const queries = { usersByUsernameQuery: this.#users, authoritiesByUsernameQuery: this.#authorities, groupAuthoritiesByUsername: this.#groups }
+    for (const [name, query] of Object.entries(queries)) {
+      // A digit suits a name in a numeric column too.
+      await atStartUp(name, 'check the connection and the query, or create Spring\'s tables with withDefaultSchema().', async () => await query?.rows(db, '0'))
+    }
+  }
+}

@@ -1,0 +1,46 @@
+import type { UserDetails } from './authentication.js'
+import type { Awaitable, Role } from './common.js'
+
+/** A `pg` pool, a `mysql2` pool, a `better-sqlite3` database or a Kysely instance. None of their types is needed. */
+export type DataSource = { connect: unknown } | { getConnection: unknown } | { prepare: unknown } | { selectFrom: unknown }
+
+/** What is left out stays as it is. */
+export interface UserChanges {
+  readonly username: string
+  /** As the person typed it. */
+  readonly password?: string
+  /** Together with `roles`, they replace all of the user's. */
+  readonly authorities?: readonly string[]
+  readonly roles?: readonly Role[]
+  readonly disabled?: boolean
+  readonly accountLocked?: boolean
+  readonly accountExpired?: boolean
+  readonly credentialsExpired?: boolean
+}
+
+export interface NewUser extends UserChanges {
+  readonly password: string
+}
+
+/** `fastify.security.users` */
+export interface UserManager {
+  createUser (user: NewUser): Promise<void>
+  updateUser (changes: UserChanges): Promise<void>
+  deleteUser (username: string): Promise<void>
+  userExists (username: string): Promise<boolean>
+  changePassword (username: string, current: string, next: string): Promise<void>
+}
+
+/** Gives true or nothing to accept a new password, and false or the reason to refuse it. */
+export type PasswordPolicy = (password: string, username: string) => Awaitable<boolean | string | undefined | void>
+
+/** Spring's three methods, or anything like a Map. It holds password hashes. */
+export type UserCache = {
+  getUserFromCache (username: string): Awaitable<UserDetails | null | undefined>
+  putUserInCache (user: UserDetails): unknown
+  removeUserFromCache (username: string): unknown
+} | {
+  get (username: string): Awaitable<UserDetails | null | undefined>
+  set (username: string, user: UserDetails): unknown
+  delete (username: string): unknown
+}
