@@ -2,46 +2,71 @@ import { randomBytes } from 'node:crypto'
 import type { PasswordEncoder, UserDetails } from '../../../types/authentication.js'
 import type { AuthenticationObserver } from '../observer.js'
 import { builtInDecoy, PLAIN_TEXT_WARNING, storedPasswordProblem } from './encoder.js'
-import { isPlainText, isSlowHash } from './stored.js'
+import { isPlainText, isSlowHash, parseStored } from './stored.js'
 
-/** Checks passwords so that every failed login costs one slow hash, whether or not the user exists. */
+/**
+ * Checks passwords so that every failed login costs the same, whether or not the user exists: one hash of each
+ * workload (scheme and cost) that the store is known to hold. The user's own hash stands for its workload, decoys for the rest.
+ */
 export interface PasswordVerifier {
   verify (raw: string, user: UserDetails | undefined): Promise<boolean>
   /** After a failure, does the hashing that `verify` had no cause to do. */
   pad (raw: string, user: UserDetails | undefined): Promise<void>
 }
 
-export async function passwordVerifier (encoder: PasswordEncoder, observer: AuthenticationObserver, sample?: string): Promise<PasswordVerifier> {
+/** Bounds what a failed login costs. */
+const MAX_WORKLOADS = 6
+
+/** `sample` is one or more stored values. Other workloads become known as their users are looked up. */
+export async function passwordVerifier (
+  encoder: PasswordEncoder, observer: AuthenticationObserver, sample: string | readonly string[] = []
+): Promise<PasswordVerifier> {
   const builtIn = builtInDecoy(encoder)
-  // The decoy follows the hashes that are really stored, which may be of another scheme or cost than new ones.
-  let decoy = sample ?? builtIn ?? await encoder.encode(randomBytes(18).toString('base64'))
+  const decoys = new Map<string, string>()
   let warnedOfPlainText = false
 
   const storedOf = (user: UserDetails | undefined): string => typeof user?.password === 'string' ? user.password : ''
-  const isCostly = (stored: string): boolean => builtIn === undefined ? stored !== '' : isSlowHash(stored)
 
-  function warn (username: string, stored: string): void {
-    const unusable = storedPasswordProblem(encoder, stored)
-    if (unusable) {
-      observer.warn('FST_SEC_PASSWORD_FORMAT', `A stored password can never match: it ${unusable.problem} Fix: ${unusable.remedy}`, { username })
-    } else if (isPlainText(stored) && !warnedOfPlainText) {
-      warnedOfPlainText = true
-      observer.warn('FST_SEC_PLAIN_TEXT_PASSWORD', PLAIN_TEXT_WARNING, { username })
-    }
+  function workloadOf (stored: string): string | undefined {
+    const { scheme, body } = parseStored(stored)
+    // What an application's encoder spends on a format of its own is unknown, so those count as one.
+    return scheme?.workload?.(body) ?? (builtIn === undefined && stored !== '' ? 'other' : undefined)
   }
+
+  function learn (stored: string): void {
+    const workload = workloadOf(stored)
+    if (workload !== undefined && (decoys.has(workload) || decoys.size < MAX_WORKLOADS)) decoys.set(workload, stored)
+  }
+
+  const samples = [sample].flat()
+  if (!samples.some(isSlowHash)) learn(builtIn ?? await encoder.encode(randomBytes(18).toString('base64')))
+  samples.forEach(learn)
 
   return {
     async verify (raw, user) {
       const stored = storedOf(user)
       if (!user || stored === '') return false
-      warn(user.username, stored)
+      const { username } = user
+      const unusable = storedPasswordProblem(encoder, stored)
+      if (unusable) {
+        observer.warn('FST_SEC_PASSWORD_FORMAT', `A stored password can never match: it ${unusable.problem} Fix: ${unusable.remedy}`, { username })
+        return false
+      }
+      if (!warnedOfPlainText && isPlainText(stored)) {
+        warnedOfPlainText = true
+        observer.warn('FST_SEC_PLAIN_TEXT_PASSWORD', PLAIN_TEXT_WARNING, { username })
+      }
       const matches = await encoder.matches(raw, stored) === true
-      if (isCostly(stored)) decoy = stored
+      learn(stored)
       return matches
     },
 
     async pad (raw, user) {
-      if (!isCostly(storedOf(user))) await encoder.matches(raw, decoy)
+      const done = workloadOf(storedOf(user))
+      // One at a time, as the user's own hash was: side by side they would end sooner for an unknown user.
+      for (const [workload, decoy] of decoys) {
+        if (workload !== done) await encoder.matches(raw, decoy)
+      }
     }
   }
 }

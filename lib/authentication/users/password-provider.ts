@@ -3,9 +3,12 @@ import type {
   UserDetailsPasswordManager, UserDetailsService
 } from '../../../types/authentication.js'
 import { redact } from '../../errors/redact.js'
+import { RequestError } from '../../errors/refusals.js'
 import { authenticationOfUser } from '../authentication.js'
 import { accountFailure, badCredentials, passwordAgeFailure } from '../failures.js'
 import type { AuthenticationObserver } from '../observer.js'
+import { PASSWORD_TOO_LONG } from '../passwords/schemes/bcrypt.js'
+import { mayDifferFromOriginal } from '../passwords/stored.js'
 import type { PasswordVerifier } from '../passwords/verifier.js'
 import { loadUser } from './load-user.js'
 
@@ -23,10 +26,13 @@ export function passwordProvider ({ users, encoder, verifier, passwordManager, o
     let encoded: string | undefined
     try {
       if (!passwordManager || user.password === null || !encoder.needsUpgrade(user.password)) return
+      if (mayDifferFromOriginal(password, user.password)) return
       encoded = await encoder.encode(password)
       await observer.upgrading(user.password, encoded)
       await passwordManager.updatePassword(user, encoded)
     } catch (error) {
+      // The new scheme cannot hold this password, so the old hash stays. Nothing is wrong.
+      if (error instanceof RequestError && error.code === PASSWORD_TOO_LONG) return
       observer.warn('FST_SEC_UPGRADE_FAILED', 'A password hash could not be upgraded. The login goes on.',
         { username: user.username, err: redact(error, [password, encoded, user.password]) })
     }

@@ -1,0 +1,40 @@
+import { genSaltSync, hash, verify } from '@node-rs/bcrypt'
+import { RequestError } from '../../../errors/refusals.js'
+import type { EncodingScheme } from '../scheme.js'
+
+/** Spring's defaults. Its oldest versions read no other prefix. */
+const OURS = { cost: 10, version: '2a' } as const
+
+/** A few seconds' work. Each step doubles it. */
+const MAX_COST = 16
+
+/** bcrypt reads no further into a password. */
+export const BCRYPT_MAX_BYTES = 72
+
+export const PASSWORD_TOO_LONG = 'FST_SEC_PASSWORD_TOO_LONG'
+
+const FORMAT = /^\$2[aby]\$\d\d\$[./A-Za-z0-9]{53}$/
+
+/** The spare bits that end the salt and the hash must be zero, or the library answers without hashing. */
+const ALPHABET = './ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789'
+const hasNoSpareBits = (body: string): boolean => ALPHABET.indexOf(body.charAt(28)) % 16 === 0 && ALPHABET.indexOf(body.charAt(59)) % 4 === 0
+
+const costOf = (body: string): number => Number(body.slice(4, 6))
+
+export const bcryptScheme: EncodingScheme = {
+  slow: true,
+  isWellFormed: (body) => FORMAT.test(body) && costOf(body) >= 4 && hasNoSpareBits(body),
+  isTooCostly: (body) => costOf(body) > MAX_COST,
+  workload: (body) => `bcrypt ${costOf(body)}`,
+  matches: (raw, body) => verify(raw, body),
+
+  async encode (raw) {
+    if (Buffer.byteLength(raw) > BCRYPT_MAX_BYTES) {
+      throw new RequestError(400, PASSWORD_TOO_LONG, `The password is longer than ${BCRYPT_MAX_BYTES} bytes. Choose a shorter one.`)
+    }
+    return await hash(raw, OURS)
+  },
+
+  isWeakerThanOurs: (body) => costOf(body) < OURS.cost,
+  decoy: () => genSaltSync(OURS) + '.'.repeat(31)
+}
