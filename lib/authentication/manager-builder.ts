@@ -8,6 +8,7 @@ import { expectBoolean, expectFunction, expectMethods } from '../support/expect.
 import { OBSERVER } from './observer.js'
 import { ProviderManager, type Registration } from './provider-manager.js'
 import { InMemoryConfigurer } from './users/in-memory/configurer.js'
+import { LdapConfigurer } from './users/ldap/configurer.js'
 import { UserServiceConfigurer } from './users/service-configurer.js'
 import { SqlConfigurer } from './users/sql/configurer.js'
 import { USER_SOURCES, type UserSource } from './users/user-source.js'
@@ -26,6 +27,7 @@ export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<Auth
   }
 
   readonly inMemoryAuthentication = this.feature('inMemoryAuthentication', () => this.#register(new InMemoryConfigurer()))
+  readonly ldapAuthentication = this.feature('ldapAuthentication', () => this.#register(new LdapConfigurer()))
 
   readonly sqlAuthentication = this.feature('sqlAuthentication', () => this.#register(new SqlConfigurer()))
   /** Spring's name for `sqlAuthentication`. */

@@ -1,0 +1,70 @@
+import type { LdapEntry } from '../../../../types/ldap.js'
+import type { Connection } from './connection.js'
+import { components, fillDn, fillFilter, folded, nameAttributes, under } from './names.js'
+import type { Schema } from './settings.js'
+
+/** An entry, and the one name that it has however the user spelt it. */
+export interface Account {
+  readonly entry: LdapEntry
+  readonly name: string
+}
+
+/** Finds the entries of users. */
+export class Accounts {
+  readonly #base: string
+  readonly #schema: Schema
+  readonly #nameAttributes: string[]
+  readonly #attributes: string[]
+
+  constructor (base: string, schema: Schema) {
+    this.#base = base
+    this.#schema = schema
+    this.#nameAttributes = nameAttributes(schema.userSearchFilter ?? '')
+    // For a mapper, all ordinary and operational attributes.
+    this.#attributes = [...schema.mapper ? ['*', '+'] : ['objectclass'], ...this.#nameAttributes, schema.memberOf, schema.comparison?.attribute]
+      .filter((name) => name !== undefined)
+  }
+
+  dnOf (pattern: string, username: string): string {
+    return under(this.#base, fillDn(pattern, username))
+  }
+
+  /** The first pattern that fits, or else the search. All are tried, so that the round trips do not tell who exists. */
+  async find (connection: Connection, username: string): Promise<Account | undefined> {
+    let first: Account | undefined
+    for (const pattern of this.#schema.userDnPatterns) {
+      const entry = await this.read(connection, this.dnOf(pattern, username))
+      first ??= entry && accountAt(pattern, entry, username)
+    }
+    const searched = await this.search(connection, username)
+    return first ?? searched
+  }
+
+  async read (connection: Connection, dn: string): Promise<LdapEntry | undefined> {
+    return (await connection.search(dn, { scope: 'base', attributes: this.#attributes }))?.[0]
+  }
+
+  /** A name that fits several entries is nobody's. */
+  async search (connection: Connection, username: string): Promise<Account | undefined> {
+    const { userSearchBase, userSearchFilter } = this.#schema
+    if (userSearchFilter === undefined) return undefined
+    const base = under(this.#base, userSearchBase)
+    const entries = await connection.search(base, { scope: 'sub', filter: fillFilter(userSearchFilter, username), attributes: this.#attributes, sizeLimit: 2 })
+    if (!entries) throw new Error(`The userSearchBase "${base}" is not in the directory, or may not be searched`)
+    const [entry, other] = entries
+    return entry && !other ? { entry, name: this.#nameOf(entry) ?? folded(username) } : undefined
+  }
+
+  #nameOf ({ dn, attributes }: LdapEntry): string | undefined {
+    const values = this.#nameAttributes.map((name) => attributes[name]).find(Boolean)
+    const own = folded(components(dn)[0]?.value ?? '')
+    // A directory gives several values in no fixed order.
+    return values?.find((value) => folded(value) === own) ?? values?.toSorted()[0]
+  }
+}
+
+/** The name is the part of the entry's DN that stands where the pattern has the username. */
+export function accountAt (pattern: string, entry: LdapEntry, username: string): Account {
+  const position = components(pattern).findIndex(({ value }) => value.trim() === '{0}')
+  return { entry, name: components(entry.dn)[position]?.value ?? folded(username) }
+}

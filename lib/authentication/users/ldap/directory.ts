@@ -1,0 +1,118 @@
+import { randomUUID } from 'node:crypto'
+import type { UserDetails } from '../../../../types/authentication.js'
+import type { LdapEntry } from '../../../../types/ldap.js'
+import { isUsername } from '../../credentials.js'
+import { accountAt, Accounts, type Account } from './accounts.js'
+import type { Connection, Connector } from './connection.js'
+import { authoritiesOf } from './groups.js'
+import { folded, under } from './names.js'
+import type { Comparer } from './password-compare.js'
+import type { Schema, Server } from './settings.js'
+
+/** The attributes in which the common directories keep passwords, hashes and keys. */
+const SECRET_ATTRIBUTE = /passw|pwdhistory|pwd(?:;|$)|nthash|secret|credential|krb.*key/
+
+export interface DirectoryUser {
+  readonly user: UserDetails
+  /** The name that finds the entry again, whatever username a mapper gave. */
+  readonly name: string
+}
+
+/** The conversations with a directory: a login, and a look-up that gives the same user. */
+export class Directory {
+  readonly #connect: Connector
+  readonly #server: Server
+  readonly #schema: Schema
+  readonly #compare: Comparer | undefined
+  readonly #accounts: Accounts
+
+  constructor (connect: Connector, server: Server, schema: Schema, compare: Comparer | undefined) {
+    this.#connect = connect
+    this.#server = server
+    this.#schema = schema
+    this.#compare = compare
+    this.#accounts = new Accounts(server.base, schema)
+  }
+
+  login (username: string, password: string): Promise<DirectoryUser | undefined> {
+    return this.#describe(async (connection) => {
+      if (!this.#server.manager && !this.#compare) return await this.#bindUnaided(connection, username, password)
+      // Only the entry that a look-up finds is tried, or a namesake would later be loaded as that entry.
+      const account = await this.#accounts.find(connection, username)
+      if (!await (this.#compare?.(password, account?.entry) ?? this.#bind(connection, account, password))) return undefined
+      if (!this.#compare) await this.#bindManager(connection)
+      return await this.#unambiguous(connection, account, username)
+    })
+  }
+
+  async lookUp (username: string): Promise<DirectoryUser | undefined> {
+    if (!isUsername(username)) return undefined
+    return await this.#describe(async (connection) => await this.#unambiguous(connection, await this.#accounts.find(connection, username), username))
+  }
+
+  async #describe (identify: (connection: Connection) => Promise<Account | undefined>): Promise<DirectoryUser | undefined> {
+    const found = await this.#connect(async (connection) => {
+      await this.#bindManager(connection)
+      const account = await identify(connection)
+      return account && { ...account, authorities: await authoritiesOf(connection, account, this.#server.base, this.#schema) }
+    })
+    if (!found) return undefined
+
+    const { entry, name, authorities } = found
+    const { mapper } = this.#schema
+    const fields = mapper ? await mapper(this.#withoutSecrets(entry), name, authorities) : {}
+    if (typeof fields !== 'object' || fields === null) throw new TypeError('A userDetailsContextMapper must give an object')
+    const user = { username: name, dn: entry.dn, authorities, ...fields, password: null } as UserDetails
+    return user.username !== name && await this.#belongsToAnother(user.username, entry) ? undefined : { name, user }
+  }
+
+  /** Remember-me loads a user by the mapper's username, which therefore must not lead to someone else. */
+  async #belongsToAnother (username: string, { dn }: LdapEntry): Promise<boolean> {
+    if (!this.#server.manager) return false
+    if (!isUsername(username)) throw new TypeError('The username that a userDetailsContextMapper gives must be a non-empty string')
+    return await this.#connect(async (connection) => {
+      await this.#bindManager(connection)
+      const account = await this.#accounts.find(connection, username)
+      return account !== undefined && account.entry.dn !== dn
+    })
+  }
+
+  async #bindManager (connection: Connection): Promise<void> {
+    const { manager } = this.#server
+    if (manager && !await connection.bind(manager.dn, manager.password)) throw new Error('The directory refused the managerDn and managerPassword')
+  }
+
+  /** An unknown user costs a bind too. */
+  async #bind (connection: Connection, account: Account | undefined, password: string): Promise<boolean> {
+    if (account) return await connection.bind(account.entry.dn, password)
+    await connection.bind(under(this.#server.base, `cn=${randomUUID()}`), randomUUID())
+    return false
+  }
+
+  /** Without a manager, an entry may be readable only after its user's bind. */
+  async #bindUnaided (connection: Connection, username: string, password: string): Promise<Account | undefined> {
+    for (const pattern of this.#schema.userDnPatterns) {
+      const dn = this.#accounts.dnOf(pattern, username)
+      if (!await connection.bind(dn, password)) continue
+      const entry = await this.#accounts.read(connection, dn)
+      return entry ? accountAt(pattern, entry, username) : { entry: { dn, attributes: {} }, name: folded(username) }
+    }
+    if (this.#schema.userSearchFilter === undefined) return undefined
+
+    const seen = await this.#accounts.search(connection, username)
+    if (!await this.#bind(connection, seen, password)) return undefined
+    const account = await this.#accounts.search(connection, username)
+    return account?.entry.dn === seen?.entry.dn ? await this.#unambiguous(connection, account, username) : undefined
+  }
+
+  /** Someone who signs in by a second name, such as an address, must not take a first name that leads to another entry. */
+  async #unambiguous (connection: Connection, account: Account | undefined, username: string): Promise<Account | undefined> {
+    if (!account || account.name === username) return account
+    return (await this.#accounts.find(connection, account.name))?.entry.dn === account.entry.dn ? account : undefined
+  }
+
+  #withoutSecrets ({ dn, attributes }: LdapEntry): LdapEntry {
+    const isSecret = (name: string): boolean => SECRET_ATTRIBUTE.test(name) || name.split(';')[0] === this.#schema.comparison?.attribute
+    return { dn, attributes: Object.fromEntries(Object.entries(attributes).filter(([name]) => !isSecret(name))) }
+  }
+}

@@ -1,0 +1,63 @@
+import { randomUUID } from 'node:crypto'
+import type { PasswordEncoder } from '../../../../types/authentication.js'
+import type { LdapEntry } from '../../../../types/ldap.js'
+import { redact } from '../../../errors/redact.js'
+import { sameSecret } from '../../../support/constant-time.js'
+import { expectMethods, expectText } from '../../../support/expect.js'
+import type { Comparison } from './settings.js'
+
+/** `ldap.passwordCompare()` */
+export class PasswordCompareConfigurer<Parent> {
+  readonly #comparison: Comparison
+  readonly #parent: Parent
+
+  constructor (comparison: Comparison, parent: Parent) {
+    this.#comparison = comparison
+    this.#parent = parent
+  }
+
+  passwordAttribute (name: string): this {
+    this.#comparison.attribute = expectText(name, 'passwordAttribute').toLowerCase()
+    return this
+  }
+
+  passwordEncoder (encoder: PasswordEncoder): this {
+    this.#comparison.encoder = expectMethods(encoder, ['encode', 'matches', 'needsUpgrade'], 'A password encoder')
+    return this
+  }
+
+  and (): Parent {
+    return this.#parent
+  }
+}
+
+export type Comparer = (password: string, entry: LdapEntry | undefined) => Promise<boolean>
+
+const TAGGED_HASH = /^(?:\{[\w@-]+\}|\$(?:2[aby]|argon2\w+)\$)/
+
+export async function comparer ({ attribute, encoder }: Comparison): Promise<Comparer> {
+  // What an unknown user's password is compared with. It follows the stored hashes, and so their cost.
+  let decoy = await encoder?.encode(randomUUID()) ?? randomUUID()
+
+  async function matches (password: string, stored: string): Promise<boolean> {
+    // Taken as plain text, a hash would be a password itself.
+    if (!encoder) return sameSecret(password, stored) && !TAGGED_HASH.test(stored)
+    try {
+      if (await encoder.matches(password, stored) === true) return true
+      // A directory writes its own hashes without the id under which a delegating encoder knows them.
+      return /^\{S?SHA\}/i.test(stored) && await encoder.matches(password, `{ldap}${stored}`) === true
+    } catch (error) {
+      throw redact(error, [stored, password])
+    }
+  }
+
+  return async (password, entry) => {
+    const values = entry?.attributes[attribute] ?? []
+    if (values.length === 0) await matches(password, decoy)
+    for (const stored of values) {
+      decoy = stored
+      if (await matches(password, stored)) return true
+    }
+    return false
+  }
+}
