@@ -23,6 +23,7 @@ export interface LdapEntry {
   readonly attributes: Readonly<Record<string, readonly string[] | undefined>>
 }
 
-/** Gives fields that join or replace those of the principal `{ username, dn, authorities }`. */
-export type LdapUserDetailsMapper = (entry: LdapEntry, username: string, authorities: readonly string[]) =>
-  Awaitable<Partial<Omit<UserDetails, 'password'>> & { readonly [field: string]: unknown }>
+/** Fields that join or replace those of the principal `{ username, dn, authorities }`. */
+type MappedFields = Partial<Omit<UserDetails, 'password'>> & { readonly [field: string]: unknown }
+
+export type LdapUserDetailsMapper = (entry: LdapEntry, username: string, authorities: readonly string[]) => Awaitable<MappedFields>
