@@ -149,6 +149,11 @@ for (const [mode, customize] of Object.entries(MODES)) {
     t.equal(await browser.whoami(), 401)
   })
 
+  t.test(`${mode}: a user who is found only by email is remembered`, async (t) => {
+    const app = await setUp(t, customize, { users: { loadUserByUsername: (email) => email === 'a@example.test' ? user('alice') : undefined } })
+    t.equal(await restarted(await signedIn(app, 'a@example.test', 'alice-password', { [COOKIE]: 'on' }), app).whoami(), 'alice')
+  })
+
   t.test(`${mode}: no junk signs in or causes an error`, async (t) => {
     const app = await setUp(t, customize)
     const fields = fc.array(fc.oneof(fc.string({ unit: 'grapheme' }), fc.constantFrom('alice', '9999999999999', 'SHA256', 'MD5', '%', '\0')), { maxLength: 5 })

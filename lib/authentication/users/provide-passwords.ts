@@ -12,8 +12,8 @@ import { USER_MANAGERS, USER_SOURCES } from './user-source.js'
 export interface ProviderOptions {
   /** Where upgraded hashes go. Without one, none is upgraded. */
   readonly passwordManager?: UserDetailsPasswordManager | undefined
-  /** One of the stored hashes, whose cost an unknown user's login takes from the first request on. */
-  readonly sample?: string | undefined
+  /** Some of the stored hashes, whose costs an unknown user's login takes from the first request on. */
+  readonly sample?: readonly string[]
   readonly cache?: CachedUsers | undefined
   /** Set for users whom `security.users` can write. */
   readonly managed?: { readonly table: UserTable, readonly policies: readonly PasswordPolicy[] }

@@ -26,6 +26,7 @@ interface Binding {
   readonly users: string | undefined
   readonly passwordStamp: string
   readonly createdAt: number
+  readonly lookupName: string
 }
 
 const theft = (): AuthenticationError =>
@@ -36,8 +37,8 @@ export function persistentTokens ({ table, validityMs, users, runtime }: Persist
   const { logins, stamps, secrets, sources, store } = runtime
   const bindings = new Records<Binding>(store, 'series')
 
-  const bind = (series: string, user: UserDetails, createdAt: number): Promise<void> =>
-    bindings.put(series, { users: sources.nameOf(users), passwordStamp: stamps.of(user.password), createdAt }, Date.now() + validityMs)
+  const bind = (series: string, user: UserDetails, createdAt: number, lookupName: string): Promise<void> =>
+    bindings.put(series, { users: sources.nameOf(users), passwordStamp: stamps.of(user.password), createdAt, lookupName }, Date.now() + validityMs)
 
   /** Derived under the secret, so that parallel requests agree on it, in whichever process and order they arrive. */
   const successorsOf = (series: string, token: string): string[] =>
@@ -52,9 +53,9 @@ export function persistentTokens ({ table, validityMs, users, runtime }: Persist
   }
 
   return {
-    async issue (user, issuedAt) {
+    async issue (user, issuedAt, lookupName = user.username) {
       const [series, token] = [randomBytes(BYTES).toString('base64'), randomBytes(BYTES).toString('base64')]
-      await bind(series, user, issuedAt)
+      await bind(series, user, issuedAt, lookupName)
       await table.create({ username: user.username, series, token, lastUsed: new Date(Date.now()) })
       return [series, token]
     },
@@ -76,15 +77,16 @@ export function persistentTokens ({ table, validityMs, users, runtime }: Persist
         throw theft()
       }
 
-      const user = await loadUser(users, row.username)
-      if (!user || (binding && !await stamps.holds(binding.passwordStamp, user.password))) throw invalidCookie()
-      const redeemed = { user, constant: series, stillHolds: async () => await find(fields) !== undefined && !await isRevoked(row, binding) }
+      const lookupName = binding?.lookupName ?? row.username
+      const user = await loadUser(users, lookupName)
+      if (!user || (binding && !(user.username === row.username && await stamps.holds(binding.passwordStamp, user.password)))) throw invalidCookie()
+      const redeemed = { user, lookupName, constant: series, stillHolds: async () => await find(fields) !== undefined && !await isRevoked(row, binding) }
       if (rotatedTo !== undefined) return { ...redeemed, next: [series, rotatedTo] }
       // Without a session every request comes here, and rotating on each would soon outrun a slow one.
       if (!session?.isAvailable && age <= GRACE_MS) return redeemed
 
       const next = successors[0] as string
-      await bind(series, user, binding?.createdAt ?? row.lastUsed.getTime())
+      await bind(series, user, binding?.createdAt ?? row.lastUsed.getTime(), lookupName)
       await table.rotate(series, token, next)
       return { ...redeemed, next: [series, next] }
     },

@@ -55,14 +55,17 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
     const { users, coversAllLogins } = backing()
     const provenance = provenanceOf(authentication)
     if (provenance?.users !== users) return coversAllLogins ? await loadUser(users, authentication.name) : undefined
-    const user = await loadUser(users, authentication.name)
+    const user = await loadUser(users, provenance.lookupName ?? authentication.name)
     return user && await stamps.holds(stamps.of(provenance.storedPassword), user.password) ? user : undefined
   }
 
   async function issue (authentication: UserAuthentication): Promise<readonly string[] | undefined> {
+    const { tokens, users } = backing()
+    const provenance = provenanceOf(authentication)
     const user = await userBehind(authentication)
     // A revocation within this very millisecond, or by a clock that is ahead, must not end the new cookie.
-    const fields = user && await backing().tokens.issue(user, Math.max(Date.now(), (await logins.revokedAt(user.username) ?? 0) + 1))
+    const issuedAt = Math.max(Date.now(), (await logins.revokedAt(user?.username ?? '') ?? 0) + 1)
+    const fields = user && await tokens.issue(user, issuedAt, provenance?.users === users ? provenance.lookupName : undefined)
     if (!fields) {
       events.warn('FST_SEC_NOT_REMEMBERED', 'A login was not remembered: it came from another source than remember-me\'s user service, or the user has no ' +
       'stored password to sign with. Fix: set rememberMe().userDetailsService(…), or use persistent().', { username: authentication.name })
@@ -87,11 +90,11 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
       const fields = sentFields(request)
       if (!fields) return undefined
       const { tokens, users } = backing()
-      const { user, next, constant, stillHolds } = await tokens.redeem(fields, exchangeOf(request))
+      const { user, lookupName, next, constant, stillHolds } = await tokens.redeem(fields, exchangeOf(request))
       const failure = statusFailure(user)
       if (failure) throw failure
       if (next) write(reply, next)
-      const authentication = erased(authenticationOfUser(user, users, { rememberMe: true, details: { remoteAddress: request.ip } }))
+      const authentication = erased(authenticationOfUser(user, users, { rememberMe: true, details: { remoteAddress: request.ip } }, lookupName))
       return vouch(authentication, { source: users, ...provenanceOf(authentication), device: secrets.digests('device', constant)[0], confirm: stillHolds })
     },
 

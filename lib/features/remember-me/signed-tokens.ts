@@ -34,10 +34,10 @@ export function signedTokens ({ keys, validityMs, matchingAlgorithm, users, logi
   }
 
   return {
-    async issue (user, issuedAt) {
+    async issue (user, issuedAt, lookupName = user.username) {
       if (!user.password) return undefined
       const expiry = String(issuedAt + validityMs)
-      return [user.username, expiry, 'SHA256', signatureOf('SHA256', user, expiry, keys[0])]
+      return [lookupName, expiry, 'SHA256', signatureOf('SHA256', user, expiry, keys[0])]
     },
 
     async redeem (fields) {
@@ -49,7 +49,7 @@ export function signedTokens ({ keys, validityMs, matchingAlgorithm, users, logi
       if (!user?.password || !keys.some((key) => sameSecret(signature, signatureOf(algorithm, user, expiry, key)))) throw invalidCookie()
       const stillHolds = async (): Promise<boolean> => !await isRevoked(user.username, Number(expiry))
       if (!await stillHolds()) throw invalidCookie()
-      return { user, constant: signature, stillHolds }
+      return { user, lookupName: username, constant: signature, stillHolds }
     },
 
     ownerOf: async ([username]) => username,

@@ -5,6 +5,8 @@ import type { Exchange } from '../../web/exchange.js'
 /** A cookie that proved its user. */
 export interface Redeemed {
   readonly user: UserDetails
+  /** The name under which the user service found them. */
+  readonly lookupName: string
   /** The fields of the cookie that replaces it. */
   readonly next?: readonly string[]
   /** What stays the same in the cookie from one use to the next. */
@@ -16,7 +18,7 @@ export interface Redeemed {
 /** One way of making and checking the cookie's fields. */
 export interface Tokens {
   /** Gives nothing for a user who cannot be remembered. */
-  issue (user: UserDetails, issuedAt: number): Promise<readonly string[] | undefined>
+  issue (user: UserDetails, issuedAt: number, lookupName: string | undefined): Promise<readonly string[] | undefined>
   /** Throws an AuthenticationError for a cookie that proves nothing. */
   redeem (fields: readonly string[], exchange: Exchange): Promise<Redeemed>
   /** Whom the cookie names. It is not proof. */

@@ -5,7 +5,6 @@ import type { Customizer } from '../../../builder/configurer.js'
 import { expectFunction } from '../../../support/expect.js'
 import { OBSERVER } from '../../observer.js'
 import { expectEncoder, passwordEncoder } from '../../passwords/encoder.js'
-import { isSlowHash } from '../../passwords/stored.js'
 import { DeclaredUsers, type UserBuilder, type UserDeclaration } from '../declared-users.js'
 import { providePasswords } from '../provide-passwords.js'
 import type { UserSource } from '../user-source.js'
@@ -47,6 +46,6 @@ export class InMemoryConfigurer implements UserSource {
     const users = this.#declared.complete(this.#encoder, auth.getSharedObject(OBSERVER))
     for (const user of users) this.#users.insert(user)
     const managed = { table: this.#users, policies: this.#policies }
-    return providePasswords(auth, this, { sample: users.map(({ password }) => password ?? '').find(isSlowHash), managed })
+    return providePasswords(auth, this, { sample: users.map(({ password }) => password ?? ''), managed })
   }
 }

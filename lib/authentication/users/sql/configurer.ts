@@ -9,7 +9,6 @@ import { splitAtPlaceholders } from '../../../sql/jdbc-text.js'
 import { expectBoolean, expectFunction, expectText } from '../../../support/expect.js'
 import { OBSERVER } from '../../observer.js'
 import { expectEncoder, passwordEncoder } from '../../passwords/encoder.js'
-import { isSlowHash } from '../../passwords/stored.js'
 import { DeclaredUsers, type UserBuilder, type UserDeclaration } from '../declared-users.js'
 import type { UserTable } from '../management/user-table.js'
 import { providePasswords } from '../provide-passwords.js'
@@ -19,7 +18,7 @@ import { DEFAULT_QUERIES, type UserQueries } from './queries.js'
 import { createDefaultSchema, type UserTables } from './schema.js'
 import { SqlUsers } from './users.js'
 
-const SAMPLED_ROWS = 20
+const SAMPLED_ROWS = 200
 
 function expectStatement (text: string, what: string, placeholders?: number): string {
   const count = splitAtPlaceholders(expectText(text, what)).length - 1
@@ -152,11 +151,10 @@ export class SqlConfigurer implements UserSource {
     }
   }
 
-  /** One of the stored hashes. Only Spring's table tells where to find one without a name. */
-  async #sample ({ db, sql }: Database<UserTables>): Promise<string | undefined> {
+  /** Some of the stored hashes. Only Spring's table tells where to find them without a name. */
+  async #sample ({ db, sql }: Database<UserTables>): Promise<string[]> {
     const rows = await db.selectFrom('users').select('password').limit(sql.lit(SAMPLED_ROWS)).execute().catch(() => [])
-    return rows.map(({ password }) => String(password)).find(isSlowHash)
-  }
+    return rows.map(({ password }) => String(password))  }
 
   get #opened (): SqlUsers {
     if (this.#table) return this.#table

@@ -23,7 +23,7 @@ export async function createDefaultSchema (database: Database<UserTables>, withG
   const tables = [
     schema.createTable('users')
       .addColumn('username', name, (column) => column.notNull().primaryKey())
-      .addColumn('password', 'varchar(500)', required)
+      .addColumn('password', sql.raw(`varchar(500)${dialect === 'mysql' ? ' character set utf8mb4' : ''}`), required)
       .addColumn('enabled', 'boolean', required),
     schema.createTable('authorities')
       .addColumn('username', name, required)
