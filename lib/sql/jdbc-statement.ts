@@ -31,6 +31,14 @@ export class JdbcStatement {
     return rows.map(Object.values)
   }
 
+  /** Whether it surely selects fewer columns, which no empty answer would show. */
+  async isNarrowerThan (db: QueryExecutorProvider, width: number, value: string): Promise<boolean> {
+    const fits = (count: number): Promise<boolean> => this.#renamed(db, this.#bound(this.#parts.map(() => value)), count).then(() => true, () => false)
+    if (await fits(width)) return false
+    for (let count = 1; count < width; count++) if (await fits(count)) return true
+    return false
+  }
+
   #bound (values: readonly unknown[]): RawBuilder<object> {
     const sql = this.#sql
     return sql<object>`${sql.join(this.#parts.map((text, index) => index === 0 ? sql.raw(text) : sql`${values[index - 1]}${sql.raw(text)}`), sql``)}`

@@ -173,6 +173,30 @@ for (const [engine, { needs, start: startEngine }] of Object.entries(ENGINES)) {
       t.strictSame([await app.security.users.userExists('bob'), await attempt(app, 'alice')], [false, ['ROLE_USER']])
     })
 
+    t.test('writes follow the table\'s conventions, and count only if the queries read them back', async (t) => {
+      const { source, query } = await database(t)
+      await query('create table users (username varchar(50) primary key, password varchar(99), enabled char(1), mail varchar(50))')
+      await query('insert into users values (\'alice\', \'{noop}alice-password\', \'Y\', \'a@example.test\')')
+      await query('create table authorities (username varchar(50), authority varchar(50))')
+      const { users } = (await startOn(t, source, (sql) => sql.passwordEncoder(plain)
+        .usersByUsernameQuery('select username, password, enabled from users where mail = ?')
+        .authoritiesByUsernameQuery('select username, \'ROLE_ADMIN\' from users where username = ?'))).security
+      await users.changePassword('a@example.test', 'alice-password', 'another one')
+      await users.updateUser({ username: 'a@example.test', disabled: true })
+      t.match(await query('select * from users'), [{ password: '{noop}another one', enabled: 'N' }])
+      await t.rejects(users.updateUser({ username: 'a@example.test', roles: ['USER'] }), { code: 'FST_SEC_USER_NOT_WRITTEN' })
+      await users.deleteUser('alice')
+      t.strictSame(await query('select * from users'), [])
+      await t.rejects(startOn(t, source, (sql) => sql.authoritiesByUsernameQuery('select authority from authorities where username = ?')), { message: /2 columns/ })
+    })
+
+    t.test('a name that the column cannot hold is unknown', async (t) => {
+      const { source, query } = await database(t)
+      await query(`create table users (username ${engine === 'MariaDB' ? 'varchar(50) character set utf8mb3' : 'int'}, password varchar(99), enabled int)`)
+      t.equal(await attempt(await startOn(t, source, (sql) => sql.passwordEncoder(plain)
+        .authoritiesByUsernameQuery('select username, password from users where username = ?')), '😀'), 'FST_SEC_BAD_CREDENTIALS')
+    })
+
     t.test('hashes are rewritten only when asked, and never over a newer password', async (t) => {
       const { source, query } = await database(t)
       const stored = async () => (await query('select password from users'))[0].password

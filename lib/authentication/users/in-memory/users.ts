@@ -1,5 +1,5 @@
 import type { UserDetails } from '../../../../types/authentication.js'
-import type { StoredChanges, UserTable } from '../management/user-table.js'
+import type { Named, StoredChanges, UserTable } from '../management/user-table.js'
 
 /** Names ignore case, as in Spring. Hashes are not upgraded: the configuration would bring the old ones back. */
 export class InMemoryUsers implements UserTable {
@@ -19,14 +19,14 @@ export class InMemoryUsers implements UserTable {
     return true
   }
 
-  update (username: string, changes: StoredChanges, expectedPassword?: string): boolean {
+  update ({ username }: Named, changes: StoredChanges, expectedPassword?: string): boolean {
     const user = this.find(username)
     if (!user || (expectedPassword !== undefined && user.password !== expectedPassword)) return false
     this.#put({ ...user, ...changes })
     return true
   }
 
-  remove (username: string): void {
+  remove ({ username }: Named): void {
     this.#users.delete(username.toLowerCase())
   }
 

@@ -62,10 +62,11 @@ export class TableManager implements UserManager {
   }
 
   async deleteUser (username: string): Promise<void> {
-    const user = await this.#find(username)
-    if (user) await ask(() => this.#settings.table.remove(user.username))
-    // Also for a user who is already gone, so that a call which failed half-way can be repeated.
-    if (isUsername(username)) await this.#changed(user?.username ?? username, 'accountChanged')
+    if (!isUsername(username)) return
+    // Also for a user who is not found, so that a call which failed half-way can be repeated.
+    const user = await this.#find(username) ?? { username }
+    await ask(() => this.#settings.table.remove(user))
+    await this.#changed(user.username, 'accountChanged')
   }
 
   async userExists (username: string): Promise<boolean> {
@@ -108,7 +109,7 @@ export class TableManager implements UserManager {
   }
 
   async #update (user: UserDetails, changes: StoredChanges, expected?: string): Promise<boolean> {
-    if (!await ask(() => this.#settings.table.update(user.username, changes, expected), changes.password, user.password)) return false
+    if (!await ask(() => this.#settings.table.update(user, changes, expected), changes.password, user.password)) return false
     await this.#changed(user.username, changes.password ? 'passwordChanged' : statusFailure({ ...user, ...changes }) && 'accountChanged')
     return true
   }

@@ -43,8 +43,8 @@ export class SqlConfigurer implements UserSource {
     loadUserByUsername: (username) => this.#opened.loadUserByUsername(username),
     find: (username) => this.#opened.find(username),
     insert: (user) => this.#opened.insert(user),
-    update: (username, changes, expected) => this.#opened.update(username, changes, expected),
-    remove: (username) => this.#opened.remove(username)
+    update: (user, changes, expected) => this.#opened.update(user, changes, expected),
+    remove: (user) => this.#opened.remove(user)
   }
 
   get users (): UserDetailsService {
@@ -127,7 +127,7 @@ export class SqlConfigurer implements UserSource {
     const table = this.#table = new SqlUsers(database, this.#queries, this.#cache)
     await this.#prepare(database, table, declared)
 
-    const updatePassword = (user: UserDetails, password: string): Promise<boolean> => table.update(user.username, { password }, user.password ?? '')
+    const updatePassword = (user: UserDetails, password: string): Promise<boolean> => table.update(user, { password }, user.password ?? '')
     await providePasswords(auth, this, {
       passwordManager: this.#upgrades ?? this.#createsSchema ? { updatePassword } : undefined,
       sample: await this.#sample(database),
@@ -154,7 +154,8 @@ export class SqlConfigurer implements UserSource {
   /** Some of the stored hashes. Only Spring's table tells where to find them without a name. */
   async #sample ({ db, sql }: Database<UserTables>): Promise<string[]> {
     const rows = await db.selectFrom('users').select('password').limit(sql.lit(SAMPLED_ROWS)).execute().catch(() => [])
-    return rows.map(({ password }) => String(password))  }
+    return rows.map(({ password }) => String(password))
+  }
 
   get #opened (): SqlUsers {
     if (this.#table) return this.#table

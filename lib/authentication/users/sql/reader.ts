@@ -2,6 +2,7 @@ import type { QueryExecutorProvider } from 'kysely'
 import type { UserDetails } from '../../../../types/authentication.js'
 import { atStartUp, type Database } from '../../../sql/database.js'
 import { JdbcStatement } from '../../../sql/jdbc-statement.js'
+import { isSlowHash } from '../../passwords/stored.js'
 import type { UserQueries } from './queries.js'
 import type { UserTables } from './schema.js'
 
@@ -12,6 +13,11 @@ function truthOf (value: unknown): boolean | undefined {
   const text = value instanceof Uint8Array && value.length === 1 && value[0]! <= 1 ? String(value[0]) : textOf(value).trim()
   return /^(?:1|y|yes|t|true)$/i.test(text) ? true : /^(?:0|n|no|f|false)$/i.test(text) ? false : undefined
 }
+
+/** A CHAR column pads a hash with spaces. */
+const unpadded = (stored: string): string => isSlowHash(stored.trimEnd()) ? stored.trimEnd() : stored
+
+const column = (rows: unknown[][], index: number): string[] => rows.flatMap((row) => row[index] === null ? [] : [textOf(row[index])])
 
 function expectWidth (rows: unknown[][], width: number, query: string): unknown[][] {
   if (rows.some((row) => row.length < width)) throw new TypeError(`${query} must select ${width} columns`)
@@ -36,26 +42,35 @@ export class UserReader {
     const [row] = expectWidth(await this.#users.rows(db, name), 3, 'usersByUsernameQuery')
     const username = row ? textOf(row[0] ?? name) : name
     // Asked for an unknown name too, so that the number of round trips tells nothing.
-    const own = expectWidth(await this.#authorities.rows(db, username), 2, 'authoritiesByUsernameQuery').map((each) => each[1])
-    const ofGroups = expectWidth(await this.#groups?.rows(db, username) ?? [], 3, 'groupAuthoritiesByUsername').map((each) => each[2])
+    const own = await this.ownAuthorities(db, username)
+    const ofGroups = column(expectWidth(await this.#groups?.rows(db, username) ?? [], 3, 'groupAuthoritiesByUsername'), 2)
     if (!row) return undefined
 
     // Spring reads the three further flags only if all are there.
     const [accountLocked, accountExpired, credentialsExpired] = row.length < 6 ? [] : row.slice(3, 6).map((flag) => truthOf(flag) === true)
     return {
       username,
-      password: row[1] === null ? null : textOf(row[1]),
-      authorities: [...new Set([...own, ...ofGroups].filter((each) => each !== null).map((each) => this.#rolePrefix + textOf(each)))],
+      password: row[1] === null ? null : unpadded(textOf(row[1])),
+      authorities: [...new Set([...own, ...ofGroups].map((each) => this.#rolePrefix + each))],
       disabled: truthOf(row[2]) !== true,
       ...accountLocked !== undefined && { accountLocked, accountExpired, credentialsExpired }
     }
+  }
+
+  /** As they are stored: without the prefix, and without those of groups. */
+  async ownAuthorities (db: QueryExecutorProvider, username: string): Promise<string[]> {
+    return column(expectWidth(await this.#authorities.rows(db, username), 2, 'authoritiesByUsernameQuery'), 1)
   }
 
   async tryQueries (db: QueryExecutorProvider): Promise<void> {
     const queries = { usersByUsernameQuery: this.#users, authoritiesByUsernameQuery: this.#authorities, groupAuthoritiesByUsername: this.#groups }
     for (const [name, query] of Object.entries(queries)) {
       // A digit suits a name in a numeric column too.
-      await atStartUp(name, 'check the connection and the query, or create Spring\'s tables with withDefaultSchema().', async () => await query?.rows(db, '0'))
+      await atStartUp(name, 'check the connection and the query, or create Spring\'s tables with withDefaultSchema().', async () => {
+        const width = query === this.#authorities ? 2 : 3
+        await query?.rows(db, '0')
+        if (await query?.isNarrowerThan(db, width, '0')) throw new TypeError(`it must select ${width} columns`)
+      })
     }
   }
 }

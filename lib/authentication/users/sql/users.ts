@@ -1,4 +1,5 @@
-import type { Transaction } from 'kysely'
+import { isDeepStrictEqual } from 'node:util'
+import type { RawBuilder, Transaction } from 'kysely'
 import type { UserDetails } from '../../../../types/authentication.js'
 import { ConfigurationError } from '../../../errors/configuration.js'
 import type { Database } from '../../../sql/database.js'
@@ -6,7 +7,7 @@ import { JdbcStatement } from '../../../sql/jdbc-statement.js'
 import { within } from '../../../support/deadline.js'
 import { FLAGS } from '../declared-users.js'
 import { invalidUser } from '../management/input.js'
-import type { StoredChanges, UserTable } from '../management/user-table.js'
+import type { Named, StoredChanges, UserTable } from '../management/user-table.js'
 import type { CachedUsers } from '../user-cache.js'
 import type { UserQueries } from './queries.js'
 import { UserReader } from './reader.js'
@@ -18,8 +19,13 @@ const notWritten = (): ConfigurationError => new ConfigurationError('FST_SEC_USE
   'A change to a user was rolled back, since the queries did not read it back.',
   'security.users writes username, password and enabled to Spring\'s tables: let the queries read those, and give the password column 500 characters.')
 
-/** SQLSTATE 22001, by the names that the drivers give it. */
-const isTooLong = (error: unknown): boolean => ['22001', 'ER_DATA_TOO_LONG'].includes(String((error as { code?: unknown }).code))
+const FLAG_WORDS: ReadonlyArray<readonly [string, string]> = [['Y', 'N'], ['y', 'n'], ['T', 'F'], ['true', 'false'], ['TRUE', 'FALSE']]
+
+const TOO_LONG = ['22001', 'ER_DATA_TOO_LONG']
+/** The name is no value of its column's type or character set. */
+const NO_SUCH_VALUE = ['22P02', '22P05', '22003', 'ER_CANT_AGGREGATE_2COLLATIONS', 'ER_IMPOSSIBLE_STRING_CONVERSION']
+
+const hasCode = (error: unknown, codes: readonly string[]): boolean => codes.includes(String((error as { code?: unknown }).code))
 
 /** Users in SQL. Reads go by the application's queries, and writes to Spring's tables. */
 export class SqlUsers implements UserTable {
@@ -28,6 +34,8 @@ export class SqlUsers implements UserTable {
   readonly #queries: UserQueries
   readonly #upgrade: JdbcStatement
   readonly #cache: CachedUsers | undefined
+  /** The query may find a user by something other than their username, such as an email. */
+  readonly #foundBy = new WeakMap<Named, string>()
 
   constructor (database: Database<UserTables>, queries: UserQueries, cache: CachedUsers | undefined) {
     // MySQL would take two hashes that differ in case for the same.
@@ -47,16 +55,24 @@ export class SqlUsers implements UserTable {
     return user
   }
 
-  find (username: string): Promise<UserDetails | undefined> {
-    return within(TIMEOUT_MS, this.reader.read(this.#database.db, username))
+  async find (username: string): Promise<UserDetails | undefined> {
+    try {
+      const user = await within(TIMEOUT_MS, this.reader.read(this.#database.db, username))
+      if (user) this.#foundBy.set(user, username)
+      return user
+    } catch (error) {
+      if (hasCode(error, NO_SUCH_VALUE)) return undefined
+      throw error
+    }
   }
 
   async insert (user: UserDetails): Promise<boolean> {
     const { username, password, authorities, disabled } = user
     if (await this.find(username)) return false
+    const enabled = await this.#enabledValue(!disabled)
     try {
-      return await this.#write(username, user, async (transaction) => {
-        await transaction.insertInto('users').values({ username, password, enabled: this.#database.sql.lit(!disabled) }).execute()
+      return await this.#write(user, user, async (transaction) => {
+        await transaction.insertInto('users').values({ username, password, enabled }).execute()
         await this.#grant(transaction, username, authorities)
         return true
       })
@@ -66,14 +82,16 @@ export class SqlUsers implements UserTable {
     }
   }
 
-  update (username: string, changes: StoredChanges, expectedPassword?: string): Promise<boolean> {
-    const { sql } = this.#database
+  async update (user: Named, changes: StoredChanges, expectedPassword?: string): Promise<boolean> {
+    const { username } = user
     const { password, disabled, authorities } = changes
-    return this.#write(username, changes, async (transaction) => {
-      if (expectedPassword !== undefined) return await this.#upgrade.run(transaction, [password, username, expectedPassword]) > 0
-      // The row is written even if nothing in it changes: its lock keeps two changes of authorities apart.
-      const { numUpdatedRows } = await transaction.updateTable('users').where('username', '=', username)
-        .set({ enabled: disabled === undefined ? sql.ref('enabled') : sql.lit(!disabled), password }).executeTakeFirstOrThrow()
+    if (expectedPassword !== undefined) {
+      return await this.#write(user, { password }, async (transaction) => await this.#upgrade.run(transaction, [password, username, expectedPassword]) > 0)
+    }
+    // The row is written even if nothing in it changes: its lock keeps two changes of authorities apart.
+    const enabled = disabled === undefined ? this.#database.sql.ref('enabled') : await this.#enabledValue(!disabled)
+    return await this.#write(user, changes, async (transaction) => {
+      const { numUpdatedRows } = await transaction.updateTable('users').where('username', '=', username).set({ enabled, password }).executeTakeFirstOrThrow()
       if (numUpdatedRows === 0n) return false
       if (authorities) {
         await transaction.deleteFrom('authorities').where('username', '=', username).execute()
@@ -83,8 +101,9 @@ export class SqlUsers implements UserTable {
     })
   }
 
-  async remove (username: string): Promise<void> {
-    await this.#write(username, undefined, async (transaction) => {
+  async remove (user: Named): Promise<void> {
+    const { username } = user
+    await this.#write(user, undefined, async (transaction) => {
       // A later user of this name must not inherit the groups.
       if (/\bgroup_members\b/i.test(this.#queries.groups ?? '')) await transaction.deleteFrom('group_members').where('username', '=', username).execute()
       await transaction.deleteFrom('authorities').where('username', '=', username).execute()
@@ -93,32 +112,50 @@ export class SqlUsers implements UserTable {
     })
   }
 
-  /** The prefix is added on reading. */
-  async #grant (transaction: Transaction<UserTables>, username: string, authorities: readonly string[]): Promise<void> {
-    const { rolePrefix } = this.#queries
-    const stored = new Set(authorities.map((authority) => authority.startsWith(rolePrefix) ? authority.slice(rolePrefix.length) : authority))
-    await transaction.insertInto('authorities').values([...stored].map((authority) => ({ username, authority }))).execute()
+  /** In the words that the column already has, since another application may compare them. */
+  async #enabledValue (enabled: boolean): Promise<RawBuilder<unknown>> {
+    const { db, sql, dialect } = this.#database
+    const row = await within(TIMEOUT_MS, db.selectFrom('users').select('enabled').where('enabled', 'is not', null).limit(sql.lit(1)).executeTakeFirst())
+    // PostgreSQL takes a quoted digit for a boolean, a number and a bit alike.
+    const [yes, no] = FLAG_WORDS.find((words) => words.includes(row?.enabled as string)) ?? (dialect === 'postgres' ? ['1', '0'] : [true, false])
+    return sql.lit(enabled ? yes : no)
   }
 
-  /** Commits only what the queries read back: they may look at other tables, and a narrow column may cut a hash. */
-  async #write (username: string, expected: StoredChanges | undefined, work: (transaction: Transaction<UserTables>) => Promise<boolean>): Promise<boolean> {
+  /** The prefix is added on reading. */
+  #stored (authorities: readonly string[]): Set<string> {
+    const { rolePrefix } = this.#queries
+    return new Set(authorities.map((authority) => authority.startsWith(rolePrefix) ? authority.slice(rolePrefix.length) : authority))
+  }
+
+  async #grant (transaction: Transaction<UserTables>, username: string, authorities: readonly string[]): Promise<void> {
+    await transaction.insertInto('authorities').values([...this.#stored(authorities)].map((authority) => ({ username, authority }))).execute()
+  }
+
+  /** The queries may look at other tables, and a narrow column may cut a hash. No `expected` means no user. */
+  async #readsBack (transaction: Transaction<UserTables>, named: Named, expected: StoredChanges | undefined): Promise<boolean> {
+    const user = await this.reader.read(transaction, this.#foundBy.get(named) ?? named.username)
+    if (!expected || !user) return !expected && !user
+    if ((expected.password ?? user.password) !== user.password) return false
+    if (FLAGS.some((flag) => expected[flag] !== undefined && expected[flag] !== Boolean(user[flag]))) return false
+    return !expected.authorities || isDeepStrictEqual(new Set(await this.reader.ownAuthorities(transaction, user.username)), this.#stored(expected.authorities))
+  }
+
+  async #write (user: Named, expected: StoredChanges | undefined, work: (transaction: Transaction<UserTables>) => Promise<boolean>): Promise<boolean> {
+    let isGivenUp = false
     const written = this.#database.db.transaction().execute(async (transaction) => {
       if (!await work(transaction)) return false
-      const user = await this.reader.read(transaction, username)
-      const differs = (flag: typeof FLAGS[number]): boolean => expected?.[flag] !== undefined && flag !== 'credentialsExpired' && expected[flag] !== Boolean(user?.[flag])
-      const isAsExpected = expected
-        ? user && (expected.password ?? user.password) === user.password && !FLAGS.some(differs) && (!expected.credentialsExpired || user.credentialsExpired)
-        : !user
-      if (!isAsExpected) throw notWritten()
+      // What was reported as failed must not commit later, when nobody is left to sign the user out.
+      if (!await this.#readsBack(transaction, user, expected) || isGivenUp) throw notWritten()
       return true
     })
     try {
       return await within(TIMEOUT_MS, written)
     } catch (error) {
-      const hasLongName = [username, ...expected?.authorities ?? []].some((name) => name.length > NAME_LENGTH)
-      throw hasLongName && isTooLong(error) ? invalidUser('The username or an authority is too long.') : error
+      isGivenUp = true
+      const hasLongName = [user.username, ...expected?.authorities ?? []].some((name) => name.length > NAME_LENGTH)
+      throw hasLongName && hasCode(error, TOO_LONG) ? invalidUser('The username or an authority is too long.') : error
     } finally {
-      await this.#cache?.remove(username)
+      await this.#cache?.remove(user.username)
     }
   }
 }
