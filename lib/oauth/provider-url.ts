@@ -1,0 +1,18 @@
+import { invalidOption } from '../errors/configuration.js'
+import { expectText } from '../support/expect.js'
+
+export const DEFAULT_TIMEOUT_SECONDS = 5
+
+const isLoopback = ({ hostname }: URL): boolean => hostname === 'localhost' || hostname === '[::1]' || /^127(?:\.\d+){3}$/.test(hostname)
+
+/** Keys, codes and tokens travel in clear only within this machine. */
+export function isSafeUrl (text: string): boolean {
+  if (!URL.canParse(text)) return false
+  const url = new URL(text)
+  return url.protocol === 'https:' || (url.protocol === 'http:' && isLoopback(url))
+}
+
+export function expectProviderUrl (text: string, what: string): string {
+  if (isSafeUrl(expectText(text, what))) return text
+  throw invalidOption(`${what} is no HTTPS URL.`, 'start it with https://; plain HTTP is allowed for loopback only.')
+}
