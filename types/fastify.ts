@@ -25,6 +25,8 @@ declare module 'fastify' {
     isUserInRole (role: Role): boolean
     login (username: string, password: string): Promise<UserAuthentication>
     logout (): Promise<void>
+    /** The access token of an OpenID login, refreshed if need be. Other logins have none. */
+    accessToken (): Promise<string | undefined>
   }
 
   interface RouteShorthandOptions {

@@ -2,6 +2,17 @@ import type {
   Authentication, AuthenticationResult, UserAuthentication, UserDetails, UserDetailsService
 } from '../../types/authentication.js'
 
+/** What ties a login to an identity provider's session and tokens. */
+export interface ProviderLink {
+  readonly source: string
+  readonly subject: string
+  readonly sid: string | undefined
+  /** The id under which the tokens are stored. */
+  readonly grant: string
+  /** What the provider adds to a local account's authorities. */
+  readonly authorities: readonly string[]
+}
+
 /** Who vouched for a user. It is kept beside the Authentication, where no log or session can pick it up. */
 export interface Provenance {
   /** A user service, a provider or a foreign manager. */
@@ -10,6 +21,9 @@ export interface Provenance {
   readonly users?: UserDetailsService | undefined
   /** The name under which `users` found them, if that was not their username, as with a login by email. */
   readonly lookupName?: string | undefined
+  /** Set if the name is this issuer's, and no local user's. */
+  readonly issuer?: string | undefined
+  readonly link?: ProviderLink | undefined
   /** Equal for all logins by one remember-me cookie. */
   readonly device?: string | undefined
   /** Whether the proof still holds. It is asked once the login is stored, so that no revocation can slip in between. */

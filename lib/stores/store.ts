@@ -1,6 +1,7 @@
 import type { UserAuthentication } from '../../types/authentication.js'
 import type { Awaitable } from '../../types/common.js'
 import type { LoginFailure } from '../../types/http.js'
+import type { ProviderLink } from '../authentication/authentication.js'
 
 /** Who is signed in to a session. Only a login creates one. Times are milliseconds since the epoch. */
 export interface LoginRecord {
@@ -16,6 +17,7 @@ export interface LoginRecord {
   /** A keyed digest of the stored password. */
   readonly passwordStamp?: string | undefined
   readonly userAgent?: string | undefined
+  readonly link?: ProviderLink | undefined
   /** Under a cap, a login silently replaces those of the same device, so that a browser's parallel requests take one place. */
   readonly device?: string | undefined
   readonly createdAt: number
@@ -77,7 +79,10 @@ export interface SessionStore {
 }
 
 /** A value's key is its kind, a colon and a digest. */
-export type ValueKind = 'remember' | 'series' | 'revoked' | 'upgrade'
+export type ValueKind = 'remember' | 'series' | 'revoked' | 'upgrade' | 'pending' | 'tokens' | 'subject' | 'logout'
+
+/** The kinds that a stranger can make grow. */
+export const STRANGERS_KINDS: readonly string[] = ['pending'] satisfies ValueKind[]
 
 export interface ValueStore {
   readValue (key: string): Awaitable<string | undefined>

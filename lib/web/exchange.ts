@@ -31,6 +31,10 @@ export class Exchange implements Target {
   claimedBy: string | undefined = undefined
   /** The last authentication that a built-in filter set. Any other came from the application. */
   accountedFor: Authentication | null = null
+  /** The authentication that the session's login record stands for. */
+  sessionUser: Authentication | null = null
+  /** Where a browser goes after this logout, in place of the success URL. */
+  afterLogout: string | undefined = undefined
   /** A certificate or a gateway named someone who was refused. No cookie may then sign in another. */
   isVouchedInVain = false
   /** The CSRF secret that a token in the body must yet match. */

@@ -15,6 +15,8 @@ export interface Endpoint {
   readonly path: string
   /** Whether start-up stops when another chain, or none, takes the path. */
   readonly required: boolean
+  /** Keeps the query out of Fastify's request log. */
+  readonly hasSecretQuery?: boolean
   /** How to free the path. Missing when the route is the application's to declare. */
   readonly remedy?: string | undefined
 }
@@ -24,6 +26,8 @@ export interface ChainServices {
   translate?: (exchange: Exchange, error: AuthenticationError | AccessDeniedError) => Promise<void>
   login?: (exchange: Exchange, username: string, password: string) => Promise<UserAuthentication>
   logout?: (exchange: Exchange) => Promise<void>
+  accessToken?: (exchange: Exchange) => Promise<string | undefined>
+  leaveProvider?: (exchange: Exchange) => Promise<void>
   /** Under `invalidSessionUrl`, answers a browser that has no session, and tells whether it did. */
   answerLostSession?: (exchange: Exchange) => boolean
   /** The URL rules that refuse somebody. */

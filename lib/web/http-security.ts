@@ -18,6 +18,7 @@ import { HeadersConfigurer } from '../features/headers/configurer.js'
 import { HttpBasicConfigurer } from '../features/http-basic/configurer.js'
 import { LogoutConfigurer } from '../features/logout/configurer.js'
 import { RememberMeConfigurer } from '../features/remember-me/configurer.js'
+import { openidLoginConfigurer } from '../features/openid-login/configurer.js'
 import { PortMapperConfigurer } from '../features/port-mapper/configurer.js'
 import { PreAuthenticatedConfigurer } from '../features/pre-authenticated/configurer.js'
 import { RequestApiConfigurer } from '../features/request-api/configurer.js'
@@ -62,6 +63,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   readonly httpBasic = this.feature('httpBasic', () => new HttpBasicConfigurer())
   readonly logout = this.feature('logout', () => new LogoutConfigurer())
   readonly rememberMe = this.feature('rememberMe', () => new RememberMeConfigurer())
+  readonly openidLogin = this.feature('openidLogin', () => openidLoginConfigurer())
   readonly portMapper = this.feature('portMapper', () => new PortMapperConfigurer())
   readonly preAuthenticated = this.feature('preAuthenticated', () => new PreAuthenticatedConfigurer())
   readonly requestApi = this.feature('requestApi', () => new RequestApiConfigurer())

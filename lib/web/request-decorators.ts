@@ -42,6 +42,11 @@ export function decorateRequests (fastify: FastifyInstance): void {
     return isSignedIn(this.authentication) && hierarchy !== undefined && hierarchy.holds(this.authentication, withRolePrefix(role))
   })
 
+  fastify.decorateRequest('accessToken', async function () {
+    const exchange = findExchange(this)
+    return exchange && await exchange.chain?.services.accessToken?.(exchange)
+  })
+
   fastify.decorateRequest('login', async function (username, password) {
     const { exchange, chain } = withinChain(this, 'login')
     return await (chain.services.login ?? withoutRequestApi('login'))(exchange, username, password)

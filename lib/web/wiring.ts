@@ -19,6 +19,9 @@ export const LOGIN_RECORDS = sharedKey<SecurityContextRepository>('loginRecords'
 /** Requests that the URL rules leave open, such as those for the login page. */
 export const OPEN_REQUESTS = sharedKey<Selector[]>('openRequests', () => [])
 
+/** Endpoints that other servers call, with proof of their own. */
+export const CSRF_EXEMPT = sharedKey<Selector[]>('csrfExempt', () => [])
+
 /** Whatever can vouch for a user on this chain. It is complete once the chain is built. */
 export const SOURCES = sharedKey('sources', () => new Set<object>())
 

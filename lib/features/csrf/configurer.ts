@@ -3,7 +3,7 @@ import { DEFAULT_CSRF_NAMES, SPA_CSRF_NAMES } from '../../sessions/csrf-token.js
 import type { HttpSecurity } from '../../web/http-security.js'
 import { compileMatchers } from '../../web/matchers/matcher.js'
 import { antSelectors, requestSelectors, type Selector } from '../../web/matchers/selectors.js'
-import { SERVICES } from '../../web/wiring.js'
+import { CSRF_EXEMPT, SERVICES } from '../../web/wiring.js'
 import { csrfFilter } from './filter.js'
 
 /** Refuses unsafe requests that another site could have made a browser send. */
@@ -33,7 +33,7 @@ export class CsrfConfigurer {
   }
 
   configure (http: HttpSecurity): void {
-    http.addFilter(csrfFilter({ ignored: compileMatchers(this.#ignored, http.runtime.routing), headerName: this.#names.headerName, spa: this.#spa }))
+    http.addFilter(csrfFilter({ ignored: compileMatchers([...this.#ignored, ...http.getSharedObject(CSRF_EXEMPT)], http.runtime.routing), headerName: this.#names.headerName, spa: this.#spa }))
   }
 
   get #names (): typeof DEFAULT_CSRF_NAMES {

@@ -100,6 +100,8 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
 
     async loginSuccess (request, reply, authentication) {
       const { tokens, users, coversAllLogins } = backing()
+      // A cookie would outlive the provider's session, and might name a local namesake.
+      if (provenanceOf(authentication)?.link) return await forgetUnless(request, reply, undefined)
       const fields = isAskedFor(request) ? await issue(authentication) : undefined
       if (fields) {
         await tokens.discard(sentFields(request) ?? [])

@@ -28,7 +28,8 @@ export async function revalidate (exchange: Exchange, session: RequestSession, l
   if (user?.username !== name || statusFailure(user)) return await end('accountChanged')
   if (!await stamps.holds(login.passwordStamp, user.password)) return await end('passwordChanged')
 
-  const authentication = frozenJson(erased(authenticationOfUser(user, users, { rememberMe, details })))
+  const authorities = [...user.authorities, ...login.link?.authorities ?? []]
+  const authentication = frozenJson(erased(authenticationOfUser(user, users, { rememberMe, details, authorities })))
   const passwordStamp = stamps.of(user.password)
   const isUnchanged = passwordStamp === login.passwordStamp && isDeepStrictEqual(authentication, login.authentication)
   if (intervalMs > 0 || !isUnchanged) await session.update({ login: { ...login, authentication, passwordStamp, checkedAt: Date.now() } })

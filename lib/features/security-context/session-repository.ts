@@ -40,7 +40,8 @@ export class SessionRepository implements SecurityContextRepository {
 
     const isDue = login.users !== undefined && Math.abs(now - login.checkedAt) >= revalidateMs
     // A logout grants nothing, and must work while the user service is down.
-    return isDue && !exchange.chain?.services.isLogout?.(exchange) ? revalidate(exchange, session, login, revalidateMs) : login.authentication
+    if (!isDue || exchange.chain?.services.isLogout?.(exchange)) return exchange.sessionUser = login.authentication
+    return revalidate(exchange, session, login, revalidateMs).then((user) => exchange.sessionUser = user)
   }
 
   /** A logout has already ended the session, so there is nothing to do for null. */
@@ -62,6 +63,7 @@ export class SessionRepository implements SecurityContextRepository {
       if (!isConfirmed) await session.end({ clearCookie: false })
     }
     if (!isConfirmed) throw badCredentials()
+    exchange.sessionUser = authentication
   }
 
   get #policy (): SessionPolicy {
@@ -76,7 +78,8 @@ export class SessionRepository implements SecurityContextRepository {
     const now = Date.now()
     return {
       authentication: frozenJson(erased(authentication)),
-      account: accountOf(authentication.name),
+      account: accountOf(authentication.name, provenance?.issuer),
+      link: provenance?.link,
       source: sources.nameOf(provenance?.source) ?? sources.nameOf(this.#http) as string,
       users,
       lookupName: provenance?.lookupName,

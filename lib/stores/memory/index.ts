@@ -1,5 +1,5 @@
 import { expectInteger, expectKeys } from '../../support/expect.js'
-import type { Store } from '../store.js'
+import { type Store, STRANGERS_KINDS } from '../store.js'
 import { memorySessions } from './sessions.js'
 import { memoryValues } from './values.js'
 
@@ -18,6 +18,6 @@ export function memoryStore (options: MemoryStoreOptions = {}): Store {
     expectKeys(options, ['maxAnonymousBytes', 'maxSignedInBytes'], 'The argument of memoryStore()')
   return {
     ...memorySessions(expectInteger(maxAnonymousBytes, 'maxAnonymousBytes', 4096), expectInteger(maxSignedInBytes, 'maxSignedInBytes', 4096)),
-    ...memoryValues(() => maxSignedInBytes)
+    ...memoryValues((kind) => STRANGERS_KINDS.includes(kind) ? maxAnonymousBytes : maxSignedInBytes)
   }
 }

@@ -20,7 +20,8 @@ export interface LoginAnswerSettings {
 }
 
 export interface LoginAnswers {
-  succeeded (exchange: Exchange, authentication: UserAuthentication): Promise<void>
+  /** `returnTo` is the request that was saved when this login began. */
+  succeeded (exchange: Exchange, authentication: UserAuthentication, returnTo?: string): Promise<void>
   failed (exchange: Exchange, error: AuthenticationError): Promise<void>
 }
 
@@ -42,10 +43,10 @@ async function follow (exchange: Exchange, forward: Forward): Promise<void> {
 export function loginAnswers (settings: LoginAnswerSettings): LoginAnswers {
   const { successUrl, alwaysUseSuccessUrl, failureUrl, successForward, failureForward, successHandler, failureHandler, requestCache } = settings
   return {
-    succeeded: (exchange, authentication) => runHandler(exchange, successHandler, authentication, async () => {
+    succeeded: (exchange, authentication, returnTo) => runHandler(exchange, successHandler, authentication, async () => {
       if (isScriptedLogin(exchange)) return sendJson(exchange, 200, { name: authentication.name, authorities: authentication.authorities })
       if (successForward) return await follow(exchange, successForward)
-      const saved = alwaysUseSuccessUrl ? undefined : await requestCache?.getRequest(exchange.request)
+      const saved = alwaysUseSuccessUrl ? undefined : returnTo ?? await requestCache?.getRequest(exchange.request)
       redirect(exchange, isLocalUrl(saved) ? saved : successUrl)
     }),
 

@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { Credentials, UserAuthentication } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
+import { toAuthentication } from '../../authentication/authentication.js'
 import { attemptedName } from '../../authentication/credentials.js'
 import { providerNotFound } from '../../authentication/failures.js'
 import { redact } from '../../errors/redact.js'
@@ -19,6 +20,8 @@ export interface LoginFlow {
   authenticate (exchange: Exchange, credentials: Credentials): Promise<UserAuthentication>
   /** Signs the session in, and offers remember-me its part. */
   login (exchange: Exchange, credentials: Credentials): Promise<UserAuthentication>
+  /** Like `login`, for a mechanism that does its own checking. */
+  loginBy (exchange: Exchange, verify: () => Promise<UserAuthentication>): Promise<UserAuthentication>
   /** Signs the session in as a user who was verified some other way. */
   establish (exchange: Exchange, authentication: UserAuthentication): Promise<UserAuthentication>
 }
@@ -46,6 +49,12 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
     return authentication
   }
 
+  async function keepAndRemember (exchange: Exchange, authentication: UserAuthentication): Promise<UserAuthentication> {
+    await keep(exchange, authentication)
+    await rememberMe?.loginSuccess(exchange.request, exchange.reply, authentication)
+    return authentication
+  }
+
   async function report (exchange: Exchange, username: string | undefined, steps: () => Promise<UserAuthentication>): Promise<UserAuthentication> {
     try {
       const authentication = await steps()
@@ -65,15 +74,15 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
     establish: (exchange, authentication) => report(exchange, authentication.name, () => keep(exchange, authentication)),
 
     login: (exchange, credentials) => report(exchange, attemptedName(credentials), async () => {
-      const { request, reply } = exchange
       try {
-        const authentication = await keep(exchange, await check(exchange, credentials))
-        await rememberMe?.loginSuccess(request, reply, authentication)
-        return authentication
+        return await keepAndRemember(exchange, await check(exchange, credentials))
       } catch (error) {
-        if (error instanceof AuthenticationError) await rememberMe?.loginFail(request, reply)
+        if (error instanceof AuthenticationError) await rememberMe?.loginFail(exchange.request, exchange.reply)
         throw error
       }
-    })
+    }),
+    // Any site can link to a callback, so its failure leaves the remember-me cookie alone.
+    loginBy: (exchange, verify) => report(exchange, undefined, async () =>
+      await keepAndRemember(exchange, toAuthentication(await verify(), { details: await detailsOf(exchange.request) })))
   }
 }

@@ -15,8 +15,8 @@ import type { LoginSettings } from './options.js'
 const failureUrlOf = (http: HttpSecurity, settings: LoginSettings): string =>
   settings.failureUrl ?? withFlag(settings.loginPage ?? http.getSharedObject(LOGIN_PAGE_FACTS).url ?? DEFAULT_LOGIN_URL, 'error')
 
-/** `defaultPage` is where strangers go when the application has no page of its own for this login. */
-export function initLogin (http: HttpSecurity, settings: LoginSettings, defaultPage?: string): void {
+/** `defaultPage` is where strangers go when the application has no page of its own for this login, unless `shortcut` skips it. */
+export function initLogin (http: HttpSecurity, settings: LoginSettings, defaultPage?: string, shortcut?: string): void {
   const open = http.getSharedObject(OPEN_REQUESTS)
   const entryPoints = http.getSharedObject(ENTRY_POINTS)
   const facts = http.getSharedObject(LOGIN_PAGE_FACTS)
@@ -26,7 +26,7 @@ export function initLogin (http: HttpSecurity, settings: LoginSettings, defaultP
   if (page !== undefined) {
     if (facts.url === undefined) Object.assign(facts, { url: page, custom: settings.loginPage !== undefined })
     entryPoints.defaults.push({
-      handler: (request) => askToSignIn(exchangeOf(request), page, UNAUTHENTICATED),
+      handler: (request) => askToSignIn(exchangeOf(request), shortcut ?? page, UNAUTHENTICATED),
       selectors: [{ kind: 'predicate', predicate: wantsPage }],
       isFallback: true
     })

@@ -1,4 +1,4 @@
-import type { FastifyInstance } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import formbody from '@fastify/formbody'
 import { ConfigurationError } from '../../errors/configuration.js'
 import type { Endpoint } from '../filter-chain.js'
@@ -11,6 +11,10 @@ import type { Route } from './route.js'
 interface Declaration {
   readonly method: string
   readonly endpoint: Endpoint
+}
+
+const WITHOUT_QUERY = {
+  logSerializers: { req: ({ method, url, host, ip }: FastifyRequest) => ({ method, url: url.split('?', 1)[0], host, remoteAddress: ip }) }
 }
 
 const ownContexts = new WeakSet<FastifyInstance>()
@@ -31,7 +35,7 @@ export async function declareEndpoints (proxy: FilterChainProxy, runtime: Runtim
     await useOwnParsers(child)
     for (const { method, endpoint } of declarations.values()) {
       const url = endpoint.path.slice(fastify.prefix.length).replaceAll(':', '::')
-      child.route({ method, url, handler: (_request, reply) => reply.callNotFound() })
+      child.route({ method, url, ...endpoint.hasSecretQuery && WITHOUT_QUERY, handler: (_request, reply) => reply.callNotFound() })
     }
   })
 

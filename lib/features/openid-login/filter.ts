@@ -1,0 +1,40 @@
+import type { Filter } from '../../../types/http.js'
+import { requestsFor } from '../../web/answers/open-requests.js'
+import { bodyField } from '../../web/body.js'
+import type { Exchange } from '../../web/exchange.js'
+import { step } from '../../web/filters/step.js'
+import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
+import type { Routing } from '../../web/matchers/target.js'
+import { pathsOf } from './options.js'
+import { beginLogin, finishLogin, type LoginContext, type Provider } from './provider-login.js'
+
+const NAME = 'openidLogin'
+
+export function openidLoginFilter (providers: readonly Provider[], context: LoginContext, routing: Routing): Filter {
+  function finder (path: keyof ReturnType<typeof pathsOf>, method: string): (exchange: Exchange) => Provider | undefined {
+    const routes = providers.map((provider) => ({ provider, matchers: compileMatchers(requestsFor(pathsOf(provider.client.settings.id)[path], method), routing) }))
+    return (exchange) => routes.find(({ matchers }) => anyMatches(matchers, exchange))?.provider
+  }
+  const beginning = finder('begin', 'GET')
+  const finishing = finder('callback', 'GET')
+  const loggingOut = finder('backChannel', 'POST')
+
+  return {
+    name: NAME,
+
+    onRequest: step((exchange) => {
+      if (exchange.claimedBy !== undefined) return
+      const begun = beginning(exchange)
+      if (begun) return beginLogin(exchange, begun, context)
+      const finished = finishing(exchange)
+      if (finished) return finishLogin(exchange, finished, context)
+      if (loggingOut(exchange)) exchange.claimedBy = NAME
+    }),
+
+    preHandler: step((exchange) => {
+      if (exchange.claimedBy !== NAME) return
+      const { request, reply } = exchange
+      return loggingOut(exchange)?.backChannel.logOut(bodyField(request, 'logout_token')).then(() => { reply.send() })
+    })
+  }
+}

@@ -1,0 +1,67 @@
+import { randomBytes } from 'node:crypto'
+import type { UserAuthentication, UserDetails, UserDetailsService } from '../../../types/authentication.js'
+import type { OpenIdIdentity, OpenIdUserMapper } from '../../../types/openid.js'
+import { authenticationOfUser, erased, type Provenance, provenanceOf, type ProviderLink, toAuthentication, vouch } from '../../authentication/authentication.js'
+import { isUsername } from '../../authentication/credentials.js'
+import { statusFailure } from '../../authentication/failures.js'
+import { loadActiveUser } from '../../authentication/users/active-user.js'
+import { type ClaimReader, scopeAuthorities } from '../../oauth/claims.js'
+import { frozenJson } from '../../support/plain-data.js'
+import { loginFailed } from './failures.js'
+import type { Grant } from './provider-client.js'
+
+export interface IdentitySettings {
+  readonly provider: string
+  /** Stands for the provider in login records, under `sourceName`. */
+  readonly source: object
+  readonly sourceName: string
+  readonly nameClaim: string
+  readonly readRoles: ClaimReader | undefined
+  readonly mapUser: OpenIdUserMapper | undefined
+  readonly users: UserDetailsService | undefined
+}
+
+function identityOf (provider: string, { idClaims, userInfo }: Grant): OpenIdIdentity {
+  const { nonce, at_hash, c_hash, s_hash, ...signed } = idClaims
+  // An address and the word that it is verified must come from the same answer.
+  const { email, email_verified } = idClaims.email === undefined || idClaims.email === userInfo.email ? { ...signed, ...userInfo } : idClaims
+  const claims = { ...userInfo, ...signed, email, email_verified }
+  return frozenJson({ provider, issuer: idClaims.iss, subject: idClaims.sub, email: email_verified === true && typeof email === 'string' ? email : undefined, claims })
+}
+
+/** Who is signed in by a provider's answer, and the link by which its tokens and its logout find the session. */
+export async function authenticationOfGrant (settings: IdentitySettings, grant: Grant): Promise<{ authentication: UserAuthentication, link: ProviderLink }> {
+  const { provider, source, sourceName, nameClaim, readRoles, mapUser } = settings
+  const identity = identityOf(provider, grant)
+  const { sid } = grant.idClaims
+  const link: ProviderLink = {
+    source: sourceName,
+    subject: identity.subject,
+    sid: typeof sid === 'string' ? sid : undefined,
+    grant: randomBytes(18).toString('base64url'),
+    authorities: ['OIDC_USER', ...scopeAuthorities(grant.scope), ...readRoles?.(identity.claims) ?? []]
+  }
+  const linked = (user: UserAuthentication, provenance: Provenance): UserAuthentication =>
+    vouch(toAuthentication(erased(user), { authorities: [...user.authorities, ...link.authorities] }), { ...provenance, link })
+
+  if (mapUser) {
+    const local = await localUser(await mapUser(identity), settings.users)
+    return { link, authentication: linked(local, provenanceOf(local) ?? { source }) }
+  }
+  const name = nameClaim === 'email' ? identity.email : identity.claims[nameClaim]
+  if (!isUsername(name)) throw loginFailed(nameClaim === 'email' ? 'the provider gave no verified email' : `the claim ${nameClaim} is no name`)
+  return { link, authentication: linked(toAuthentication({ name, principal: identity }), { source, issuer: identity.issuer }) }
+}
+
+async function localUser (mapped: Awaited<ReturnType<OpenIdUserMapper>>, users: UserDetailsService | undefined): Promise<UserAuthentication> {
+  if (typeof mapped === 'object' && mapped !== null) {
+    const failure = statusFailure(mapped as UserDetails)
+    if (failure) throw failure
+    return toAuthentication({ name: mapped.username, authorities: mapped.authorities, principal: mapped })
+  }
+  if (!isUsername(mapped)) throw loginFailed('mapUser gave no account')
+  if (!users) throw new TypeError('mapUser gave a username, but the chain has no user service to load it from')
+  const user = await loadActiveUser(users, mapped)
+  if (!user) throw loginFailed('the account that mapUser named does not exist')
+  return authenticationOfUser(user, users, {}, mapped)
+}

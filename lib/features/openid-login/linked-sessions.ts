@@ -1,0 +1,41 @@
+import type { ProviderLink } from '../../authentication/authentication.js'
+import { isSignedIn } from '../../authentication/authentication.js'
+import { RequestError } from '../../errors/refusals.js'
+import type { Exchange } from '../../web/exchange.js'
+import type { ProviderClient } from './provider-client.js'
+import { baseOf, type LoginContext, type Provider } from './provider-login.js'
+
+export interface LinkedSessions {
+  accessToken (exchange: Exchange): Promise<string | undefined>
+  logOut (exchange: Exchange): Promise<void>
+}
+
+/** What a session that began at a provider can do later. `returnTo` is set if a logout is to end the provider's session too. */
+export function linkedSessions (providers: readonly Provider[], { vault, baseUrl }: LoginContext, returnTo: string | undefined): LinkedSessions {
+  function linkOf ({ session }: Exchange): { link: ProviderLink, client: ProviderClient } | undefined {
+    const link = session?.stored?.login?.link
+    const provider = link && providers.find(({ identity }) => identity.sourceName === link.source)
+    return provider && { link, client: provider.client }
+  }
+
+  return {
+    async accessToken (exchange) {
+      const { request: { authentication }, session } = exchange
+      // Basic, or a filter, may have signed this request in as someone other than the session's user.
+      const found = isSignedIn(authentication) && authentication === exchange.sessionUser && !session?.stored?.evicted ? linkOf(exchange) : undefined
+      return found && await vault.accessToken(found.link.grant, (tokens) => found.client.refresh(tokens))
+    },
+
+    async logOut (exchange) {
+      const found = linkOf(exchange)
+      const tokens = found && await vault.take(found.link.grant)
+      if (!found || returnTo === undefined) return
+      try {
+        exchange.afterLogout = await found.client.endSessionUrl(tokens?.idToken, returnTo.startsWith('/') ? baseOf(exchange, baseUrl) + returnTo : returnTo)
+      } catch (error) {
+        if (!(error instanceof RequestError)) throw error
+        exchange.runtime.events.warn('FST_SEC_PROVIDER_UNAVAILABLE', 'A user was signed out here, but not at their provider.', { err: error.cause })
+      }
+    }
+  }
+}

@@ -1,0 +1,36 @@
+import type { UserDetails } from './authentication.js'
+import type { Awaitable } from './common.js'
+
+/** The principal of an OpenID login. Only issuer and subject together name a person. */
+export interface OpenIdIdentity {
+  /** The id given to `provider()`. */
+  readonly provider: string
+  readonly issuer: string
+  readonly subject: string
+  /** Missing unless the provider has verified it. */
+  readonly email?: string
+  /** Of the ID token and of UserInfo. */
+  readonly claims: Readonly<Record<string, unknown>>
+}
+
+/** Gives a local username, a local user, or nothing to refuse the login. */
+export type OpenIdUserMapper = (identity: OpenIdIdentity) => Awaitable<string | Omit<UserDetails, 'password'> | null | undefined>
+
+export interface OpenIdProviderOptions {
+  issuer: string
+  clientId: string
+  /** Left out for a public client. */
+  clientSecret?: string | undefined
+  /** `openid` is always asked for. */
+  scope?: string | readonly string[]
+  /** On the generated login page. The default is the id. */
+  label?: string
+  clientAuthentication?: 'client_secret_basic' | 'client_secret_post'
+  /** Further parameters of the authorization request, such as `prompt`. */
+  parameters?: Readonly<Record<string, string>>
+  /** Whether UserInfo is asked. By default it is, if the scope may yield further claims. */
+  userInfo?: boolean
+  /** In place of the configurer's. */
+  nameClaim?: string
+  authoritiesClaim?: string | readonly string[]
+}
