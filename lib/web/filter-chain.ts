@@ -21,6 +21,15 @@ export interface Endpoint {
   readonly remedy?: string | undefined
 }
 
+/** How other features treat a request that is judged by its bearer token alone. */
+export interface BearerServices {
+  /** Such a request has no session, and gets past the `bearerToken` filter only with a valid token. */
+  isPresent (exchange: Exchange): boolean
+  refuseToken (exchange: Exchange, error: AuthenticationError): Promise<void>
+  /** The WWW-Authenticate header of a 403. */
+  readonly deniedChallenge: string
+}
+
 /** What features lend to the request decorators, and to refusals. */
 export interface ChainServices {
   translate?: (exchange: Exchange, error: AuthenticationError | AccessDeniedError) => Promise<void>
@@ -38,6 +47,7 @@ export interface ChainServices {
   csrfNames?: { readonly headerName: string, readonly parameterName: string }
   /** Whether CORS names this request's origin, and lets it send credentials. */
   trustsOrigin?: (exchange: Exchange) => boolean
+  bearer?: BearerServices
 }
 
 /** A built chain, with the parts that the plugin needs to run it. */
@@ -49,6 +59,12 @@ export interface FilterChain extends SecurityFilterChain {
   readonly services: ChainServices
   readonly hierarchy: Hierarchy
   readonly manager: ProviderManager | undefined
+}
+
+/** The chain's bearer services, if this request is theirs. */
+export function bearerOf (exchange: Exchange): BearerServices | undefined {
+  const bearer = exchange.chain?.services.bearer
+  return bearer?.isPresent(exchange) ? bearer : undefined
 }
 
 /** What the application sees of a chain. */

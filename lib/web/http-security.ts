@@ -23,6 +23,7 @@ import { PortMapperConfigurer } from '../features/port-mapper/configurer.js'
 import { PreAuthenticatedConfigurer } from '../features/pre-authenticated/configurer.js'
 import { RequestApiConfigurer } from '../features/request-api/configurer.js'
 import { RequestCacheConfigurer } from '../features/request-cache/configurer.js'
+import { ResourceServerConfigurer } from '../features/resource-server/configurer.js'
 import { SecurityContextConfigurer } from '../features/security-context/configurer.js'
 import { SessionManagementConfigurer } from '../features/session-management/configurer.js'
 import { X509Configurer } from '../features/x509/configurer.js'
@@ -62,6 +63,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   readonly headers = this.feature('headers', () => new HeadersConfigurer())
   readonly httpBasic = this.feature('httpBasic', () => new HttpBasicConfigurer())
   readonly logout = this.feature('logout', () => new LogoutConfigurer())
+  readonly oauth2ResourceServer = this.feature('oauth2ResourceServer', () => new ResourceServerConfigurer())
   readonly rememberMe = this.feature('rememberMe', () => new RememberMeConfigurer())
   readonly openidLogin = this.feature('openidLogin', () => openidLoginConfigurer())
   readonly portMapper = this.feature('portMapper', () => new PortMapperConfigurer())

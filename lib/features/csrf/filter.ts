@@ -4,6 +4,7 @@ import { AccessDeniedError } from '../../errors/refusals.js'
 import { DEFAULT_CSRF_NAMES, tokenMatches } from '../../sessions/csrf-token.js'
 import { bodyField } from '../../web/body.js'
 import type { Exchange } from '../../web/exchange.js'
+import { bearerOf } from '../../web/filter-chain.js'
 import { step } from '../../web/filters/step.js'
 import { anyMatches, type Matcher } from '../../web/matchers/matcher.js'
 import { isCrossSite, isForeign } from './origin.js'
@@ -55,6 +56,8 @@ export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter 
   /** With `final` unset, a body that a later hook has yet to attach is waited for. */
   function checkBody (exchange: Exchange, final: boolean): void {
     if (SAFE_METHODS.has(exchange.method)) return
+    // Login and logout act on cookies, for which a bearer token does not speak.
+    if (exchange.claimedBy !== undefined && bearerOf(exchange) && !isIgnored(exchange)) throw missing()
     const token = liftToken(exchange.request)
     const secret = exchange.csrfPending
     if (!secret || (!final && exchange.request.body === undefined)) return
@@ -69,6 +72,8 @@ export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter 
       const { request, session } = exchange
       if (spa && session && mayStartSession(exchange) && !isIgnored(exchange)) prepareToken(session)
       if (SAFE_METHODS.has(exchange.method) || isIgnored(exchange)) return
+      // No browser adds a bearer token by itself, and no cookie counts beside one.
+      if (!session && bearerOf(exchange)) return
       if (!session?.isAvailable) {
         if (isForeign(request) && !isTrusted(exchange)) throw crossSite()
         return

@@ -6,7 +6,7 @@ import { callsForLogin, plainRefusal } from '../../web/answers/refuse.js'
 import { runHandler } from '../../web/answers/run-handler.js'
 import { ACCESS_DENIED, sendRefusal, UNAUTHENTICATED } from '../../web/answers/send.js'
 import type { Exchange } from '../../web/exchange.js'
-import type { ChainServices } from '../../web/filter-chain.js'
+import { bearerOf, type ChainServices } from '../../web/filter-chain.js'
 import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
 import type { Routing } from '../../web/matchers/target.js'
 import type { Forward } from '../../web/routes/forwards.js'
@@ -21,7 +21,9 @@ export interface TranslatorSettings {
 
 export function translator (settings: TranslatorSettings): NonNullable<ChainServices['translate']> {
   const { entryPoints, accessDeniedHandler, accessDeniedPage, requestCache, routing } = settings
-  const { explicit, defaults } = entryPoints
+  const { explicit } = entryPoints
+  const companions = entryPoints.defaults.filter(({ accompany }) => accompany)
+  const defaults = [...entryPoints.defaults.filter(({ accompany }) => !accompany), ...companions]
   const candidates = defaults.map((entryPoint) => ({ entryPoint, matchers: compileMatchers(entryPoint.selectors, routing) }))
   const fallback = defaults.find(({ isFallback }) => isFallback) ?? defaults[0]
 
@@ -31,19 +33,25 @@ export function translator (settings: TranslatorSettings): NonNullable<ChainServ
   }
 
   async function deny (exchange: Exchange, error: SecurityError): Promise<void> {
-    if (accessDeniedPage && !isScript(exchange.request) && await accessDeniedPage(exchange, 403)) return
+    if (accessDeniedPage && !isScript(exchange.request) && !bearerOf(exchange) && await accessDeniedPage(exchange, 403)) return
     sendRefusal(exchange, plainRefusal(exchange, error))
   }
 
   return async (exchange, error) => {
     // An answer may call the 404 handler, which runs the preHandler hooks: a refused login or logout must not go ahead there.
     exchange.claimedBy = undefined
-    if (!callsForLogin(exchange, error)) return await runHandler(exchange, accessDeniedHandler, error, () => deny(exchange, error))
+    const bearer = bearerOf(exchange)
+    if (!callsForLogin(exchange, error)) {
+      if (bearer && !error.code.startsWith('FST_SEC_CSRF_')) exchange.reply.header('www-authenticate', bearer.deniedChallenge)
+      return await runHandler(exchange, accessDeniedHandler, error, () => deny(exchange, error))
+    }
+    const reason = error instanceof AuthenticationError ? error : new AuthenticationError(undefined, { cause: error })
+    if (bearer && !explicit) return await bearer.refuseToken(exchange, reason)
     const entryPoint = entryPointFor(exchange)
     // With no way to sign in, 401 would promise one.
     if (!entryPoint) return sendRefusal(exchange, ACCESS_DENIED)
     if (!entryPoint.isChallenge) await requestCache?.saveRequest(exchange.request, exchange.reply)
-    const reason = error instanceof AuthenticationError ? error : new AuthenticationError(undefined, { cause: error })
+    else if (!entryPoint.accompany) for (const { accompany } of companions) accompany?.(exchange)
     await runHandler(exchange, entryPoint.handler, reason, () => sendRefusal(exchange, UNAUTHENTICATED))
   }
 }

@@ -6,6 +6,7 @@ import type { SessionPolicy } from '../../sessions/policy.js'
 import { RequestSession } from '../../sessions/request-session.js'
 import { andThen, orElse } from '../../support/awaitable.js'
 import type { Exchange } from '../../web/exchange.js'
+import { bearerOf } from '../../web/filter-chain.js'
 import { step } from '../../web/filters/step.js'
 import { asSecurityError, type LoginFlow } from '../../web/login/flow.js'
 import { SessionRepository } from './session-repository.js'
@@ -34,7 +35,7 @@ export function securityContextFilter ({ policy, repository, implicitLogin }: Se
   /** Under `requireExplicitSave(false)`. Basic and the other built-in mechanisms have accounted for their users. */
   function saveImplicitly (exchange: Exchange): Awaitable<unknown> {
     const { request: { authentication }, accountedFor, session } = exchange
-    if (!implicitLogin || authentication === accountedFor || !isSignedIn(authentication)) return
+    if (!implicitLogin || authentication === accountedFor || !isSignedIn(authentication) || bearerOf(exchange)) return
     exchange.accountedFor = authentication
     const isKept = isSignedIn(accountedFor) && accountedFor.name === authentication.name && (!session || session.stored?.login)
     if (!isKept) return implicitLogin.establish(exchange, toAuthentication(authentication))
@@ -44,6 +45,7 @@ export function securityContextFilter ({ policy, repository, implicitLogin }: Se
     name: 'securityContext',
 
     onRequest: step((exchange) => {
+      if (bearerOf(exchange)) return
       const { request, reply, runtime } = exchange
       const carrier = policy.creation === 'stateless' ? undefined : runtime.openCarrier(request, reply)
       if (!carrier) return restore(exchange)

@@ -1,4 +1,5 @@
 import type { ErrorHandler } from '../../../types/http.js'
+import type { Exchange } from '../exchange.js'
 import type { Selector } from '../matchers/selectors.js'
 
 export interface EntryPoint {
@@ -8,6 +9,8 @@ export interface EntryPoint {
   readonly isChallenge?: boolean
   /** A login mechanism's own also takes the requests that nobody's matcher does. */
   readonly isFallback?: boolean
+  /** Adds this challenge to the answer of another. An entry point that can do so lets the others go first. */
+  readonly accompany?: (exchange: Exchange) => void
 }
 
 /** The ways in which one chain asks a stranger to sign in. */

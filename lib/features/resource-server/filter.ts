@@ -1,0 +1,51 @@
+import type { Filter } from '../../../types/http.js'
+import { AuthenticationError, RequestError } from '../../errors/refusals.js'
+import type { Exchange } from '../../web/exchange.js'
+import type { BearerServices } from '../../web/filter-chain.js'
+import { step } from '../../web/filters/step.js'
+import type { LoginFlow } from '../../web/login/flow.js'
+import { type Challenges, INVALID_REQUEST } from './challenges.js'
+
+export interface BearerSettings {
+  readonly flow: LoginFlow
+  readonly challenges: Challenges
+  readonly refuseToken: BearerServices['refuseToken']
+  /** The requests that another mechanism challenges, on a chain that has one. */
+  readonly challenged: WeakSet<Exchange> | undefined
+}
+
+export const hasBearer = ({ request }: Exchange): boolean => /^bearer(?:\s|$)/i.test(request.headers.authorization ?? '')
+
+export function bearerTokenFilter ({ flow, challenges, refuseToken, challenged }: BearerSettings): Filter {
+  async function signIn (exchange: Exchange): Promise<void> {
+    // Whoever an earlier filter named does not count, whatever comes of the token.
+    exchange.authenticateAs(null)
+    const [, token] = /^bearer +(\S+)$/i.exec(exchange.request.headers.authorization ?? '') ?? []
+    if (token === undefined) {
+      exchange.reply.header('www-authenticate', challenges.invalidRequest)
+      throw new RequestError(INVALID_REQUEST.statusCode, INVALID_REQUEST.code, INVALID_REQUEST.message)
+    }
+    try {
+      await flow.authenticate(exchange, { kind: 'bearer', token })
+    } catch (error) {
+      // An answer may call the 404 handler, which runs the preHandler hooks: a login or logout must not go ahead there.
+      exchange.claimedBy = undefined
+      if (!(error instanceof AuthenticationError)) throw error
+      await refuseToken(exchange, error)
+    }
+  }
+
+  function addChallenge (exchange: Exchange): void {
+    const { reply } = exchange
+    if (reply.statusCode !== 401 || !challenged?.delete(exchange)) return
+    const other = reply.getHeader('www-authenticate')
+    reply.header('www-authenticate', other === undefined ? challenges.missing : [other, challenges.missing].flat())
+  }
+
+  return {
+    name: 'bearerToken',
+    // Unlike Basic, it checks the requests of login and logout too, since the header has kept their session from loading.
+    onRequest: step((exchange) => hasBearer(exchange) ? signIn(exchange) : undefined),
+    ...challenged && { onSend: step(addChallenge) }
+  }
+}

@@ -1,0 +1,26 @@
+import { AuthenticationManagerBuilder } from '../../authentication/manager-builder.js'
+import { OBSERVER } from '../../authentication/observer.js'
+import type { HttpSecurity } from '../../web/http-security.js'
+import { type DetailsSource, type LoginFlow, loginFlow } from '../../web/login/flow.js'
+import { invalidToken, type TokenVerifier } from './tokens.js'
+
+/** RFC 6750, section 2.1. */
+const TOKEN_SYNTAX = /^[\w.~+/-]+=*$/
+
+/**
+ * The login flow over a manager of its own, which shares only the event publisher with the chain's.
+ * Tokens thus never count as a source of users, and no other provider can accept one that failed.
+ */
+export async function bearerFlow (http: HttpSecurity, verify: TokenVerifier, detailsOf: DetailsSource | undefined): Promise<LoginFlow> {
+  const builder = new AuthenticationManagerBuilder().setSharedObject(OBSERVER, http.getSharedObject(OBSERVER))
+  builder.inheritFrom(http.authenticationBuilder)
+  builder.parentAuthenticationManager(null).authenticationProvider({
+    supports: ({ kind }) => kind === 'bearer',
+    async authenticate ({ token }) {
+      if (typeof token !== 'string' || !TOKEN_SYNTAX.test(token)) throw invalidToken('it is malformed')
+      return (await verify(token)).user
+    }
+  })
+  const chain = { runtime: http.runtime, getSharedObject: http.getSharedObject.bind(http), manager: await builder.build() }
+  return loginFlow(chain as HttpSecurity, 'bearerToken', detailsOf)
+}

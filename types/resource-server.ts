@@ -1,0 +1,35 @@
+import type { JsonWebKey, KeyObject } from 'node:crypto'
+
+export type JwtAlgorithm = `${'RS' | 'PS' | 'ES' | 'HS'}${256 | 384 | 512}` | 'EdDSA' | 'Ed25519'
+
+export interface AccessTokenOptions {
+  /** This API's name at the provider. A token must be meant for it, or for one of a list. */
+  readonly audience: string | readonly string[]
+  /** The claim that names the user. The default is `sub`. */
+  readonly nameClaim?: string
+  /** The claim that holds roles: a name, a dotted path or a list of keys. `prefix` replaces `ROLE_`. */
+  readonly authoritiesClaim?: string | readonly string[] | { readonly claim: string | readonly string[], readonly prefix?: string }
+  /** By how much `exp` and `nbf` may be missed. The default is 0. */
+  readonly clockToleranceSeconds?: number
+  /** For each call to the provider, in whole seconds. The default is 5. */
+  readonly timeoutSeconds?: number
+}
+
+export interface JwtOptions extends AccessTokenOptions {
+  /** Must equal the `iss` claim. Without `jwksUri` and `key`, the keys are discovered from it. */
+  readonly issuer: string
+  readonly jwksUri?: string
+  /** A public key as PEM text, KeyObject or JWK. With HS algorithms, the shared secret. */
+  readonly key?: string | Uint8Array | KeyObject | JsonWebKey
+  /** The default is every asymmetric algorithm. */
+  readonly algorithms?: readonly JwtAlgorithm[]
+}
+
+export interface OpaqueTokenOptions extends AccessTokenOptions {
+  /** Must equal the answer's `iss`. Without `introspectionUri`, the endpoint is discovered from it. */
+  readonly issuer?: string
+  readonly introspectionUri?: string
+  /** This API's own credentials at the provider. */
+  readonly clientId: string
+  readonly clientSecret: string
+}
