@@ -2,6 +2,7 @@ import type { Filter } from '../../../types/http.js'
 import { requestsFor } from '../../web/answers/open-requests.js'
 import { bodyField } from '../../web/body.js'
 import type { Exchange } from '../../web/exchange.js'
+import { bearerOf } from '../../web/filter-chain.js'
 import { step } from '../../web/filters/step.js'
 import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
 import type { Routing } from '../../web/matchers/target.js'
@@ -23,7 +24,7 @@ export function openidLoginFilter (providers: readonly Provider[], context: Logi
     name: NAME,
 
     onRequest: step((exchange) => {
-      if (exchange.claimedBy !== undefined) return
+      if (exchange.claimedBy !== undefined || bearerOf(exchange)) return
       const begun = beginning(exchange)
       if (begun) return beginLogin(exchange, begun, context)
       const finished = finishing(exchange)

@@ -1,5 +1,6 @@
 import { AuthenticationManagerBuilder } from '../../authentication/manager-builder.js'
 import { OBSERVER } from '../../authentication/observer.js'
+import type { ProviderManager } from '../../authentication/provider-manager.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { type DetailsSource, type LoginFlow, loginFlow } from '../../web/login/flow.js'
 import { invalidToken, type TokenVerifier } from './tokens.js'
@@ -21,6 +22,5 @@ export async function bearerFlow (http: HttpSecurity, verify: TokenVerifier, det
       return (await verify(token)).user
     }
   })
-  const chain = { runtime: http.runtime, getSharedObject: http.getSharedObject.bind(http), manager: await builder.build() }
-  return loginFlow(chain as HttpSecurity, 'bearerToken', detailsOf)
+  return loginFlow(http, 'bearerToken', detailsOf, await builder.build() as ProviderManager)
 }

@@ -30,9 +30,8 @@ export const asSecurityError = (error: unknown): SecurityError =>
   isSecurityError(error) ? error : unavailable('FST_SEC_AUTHENTICATION_UNAVAILABLE', redact(error))
 
 /** Call it in `configure`, when the shared objects are final. */
-export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: DetailsSource = remoteAddress): LoginFlow {
+export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: DetailsSource = remoteAddress, manager = http.manager): LoginFlow {
   const { events } = http.runtime
-  const manager = http.manager
   const strategy = http.getSharedObject(SESSION_STRATEGY)
   const repository = http.getSharedObject(SECURITY_CONTEXT_REPOSITORY)
   const rememberMe = http.getSharedObject(REMEMBER_ME_SERVICES)
