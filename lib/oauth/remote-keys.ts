@@ -1,10 +1,10 @@
 import type * as Jose from 'jose'
+import { pauseAfter } from './discovered.js'
 import { providerUnavailable } from './outage.js'
 import { isSafeUrl } from './provider-url.js'
 
 /** However many unknown key ids arrive, they cause one fetch in this time. */
 const UNKNOWN_KEY_PAUSE_MS = 5000
-const FAILURE_PAUSE_MS = 1000
 const REFRESH_AFTER_MS = 5 * 60_000
 /** For how long keys that cannot be refreshed are still trusted. */
 const MAX_AGE_MS = 60 * 60_000
@@ -14,7 +14,7 @@ export function remoteKeys (jose: typeof Jose, uriOf: () => Promise<string | und
   let keys: Jose.JWTVerifyGetKey | undefined
   let fetchedAt = 0
   let searchedAt = -Infinity
-  let failure: { at: number, error: Error } | undefined
+  let failure: { at: number, inARow: number, error: Error } | undefined
   let pending: Promise<void> | undefined
 
   // jose's own cache pauses only after a success, so a provider that is down would be asked on every request.
@@ -28,19 +28,20 @@ export function remoteKeys (jose: typeof Jose, uriOf: () => Promise<string | und
       fetchedAt = Date.now()
       failure = undefined
     } catch (cause) {
-      failure = { at: Date.now(), error: providerUnavailable(cause) }
+      failure = { at: Date.now(), inARow: (failure?.inARow ?? 0) + 1, error: providerUnavailable(cause) }
     }
   }
 
   async function refresh (): Promise<void> {
-    if (!failure || Date.now() - failure.at > FAILURE_PAUSE_MS) await (pending ??= download().finally(() => { pending = undefined }))
+    if (!failure || Date.now() - failure.at >= pauseAfter(failure.inARow)) await (pending ??= download().finally(() => { pending = undefined }))
     if (failure) throw failure.error
   }
 
   return async (header, token) => {
     const age = Date.now() - fetchedAt
     if (age > MAX_AGE_MS) await refresh()
-    else if (age > REFRESH_AFTER_MS) refresh().catch(() => {})
+    // Without a key id, nothing would tell a new key from a wrong signature.
+    else if (age > (header.kid === undefined ? UNKNOWN_KEY_PAUSE_MS : REFRESH_AFTER_MS)) refresh().catch(() => {})
     try {
       return await (keys as Jose.JWTVerifyGetKey)(header, token)
     } catch (error) {

@@ -1,7 +1,7 @@
 import type { RuntimeEvents } from '../../types/hooks.js'
 import type { Awaitable } from '../../types/common.js'
 import type { SecurityEventBus } from '../events/event-bus.js'
-import { Records } from '../stores/records.js'
+import { Records, valueKey } from '../stores/records.js'
 import type { LiveSession, Store } from '../stores/store.js'
 import { COOKIE_LIFE_MS } from './password-stamps.js'
 import { accountOf } from './session-id.js'
@@ -49,6 +49,8 @@ export class Logins {
         if (tried.has(live.key) || !chosen(live)) continue
         tried.add(live.key)
         if (await this.#store.deleteSession(live.key)) {
+          const { link } = live.session.login
+          if (link) await this.#store.deleteValue(valueKey('tokens', link.grant))
           ended.add(live.key)
           this.#events.sessionRevoked({ username: live.session.login.authentication.name, id: live.key, reason })
         } else {

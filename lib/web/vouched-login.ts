@@ -6,6 +6,7 @@ import { erased, toAuthentication } from '../authentication/authentication.js'
 import { attemptedName, isUsername } from '../authentication/credentials.js'
 import { badCredentials } from '../authentication/failures.js'
 import { AuthenticationError } from '../errors/refusals.js'
+import { accountOf } from '../sessions/session-id.js'
 import { andThen, orElse } from '../support/awaitable.js'
 import type { Exchange } from './exchange.js'
 import { step } from './filters/step.js'
@@ -27,7 +28,7 @@ async function endSessionOfOthers (exchange: Exchange, name: string): Promise<vo
   const { session, chain } = exchange
   await chain?.services.forgetOthers?.(exchange, name)
   const login = session?.stored?.login
-  if (login && login.authentication.name !== name) await session.end({ clearCookie: true })
+  if (login && login.account !== accountOf(name)) await session.end({ clearCookie: true })
 }
 
 /** Signs in one request. Whoever is vouched for displaces the session's user, even if they then fail. */

@@ -101,7 +101,7 @@ t.test('handlers and hooks work as for a form', async (t) => {
   })
   t.equal((await login()).response.body, 'Hello, alice')
   const browser = client(app)
-  t.match((await browser.get(provider.authorize(await begin(browser)).replace(/code=[^&]+/, 'error=access_denied'))).body, 'access_denied')
+  t.match((await browser.get(provider.authorize(await begin(browser)).replace(/code=[^&]+/, 'error=invalid_client'))).body, 'invalid_client')
   t.strictSame(events, ['openidLogin', 'FST_SEC_OPENID_FAILED'])
 })
 
@@ -131,6 +131,12 @@ t.test('namesakes are different people in caps, lists and remember-me', async (t
   t.equal(await first.whoami(), 401)
   t.equal(await app.security.sessions.revoke('alice', { issuer: provider.issuer }), 1)
   t.strictSame([await local.whoami(), await second.whoami(), await third.whoami()], ['alice', 'alice', 401])
+})
+
+t.test('a gateway\'s user does not inherit the session of a provider\'s namesake', async (t) => {
+  const browser = await (await setUp(t, undefined, { more: (http) => http.preAuthenticated().trustedProxies('127.0.0.1') })).login()
+  await browser.get('/me', { 'x-forwarded-user': 'alice' })
+  t.equal(await browser.whoami(), 401)
 })
 
 t.test('a state is good at its own provider alone', async (t) => {

@@ -2,7 +2,7 @@ import type { OpenIdProviderOptions, OpenIdUserMapper } from '../../../types/ope
 import { invalidOption } from '../../errors/configuration.js'
 import { authoritiesReader } from '../../oauth/claims.js'
 import { DEFAULT_TIMEOUT_SECONDS } from '../../oauth/provider-url.js'
-import { expectFunction, expectNumber, expectText } from '../../support/expect.js'
+import { expectFunction, expectInteger, expectText } from '../../support/expect.js'
 import { expectUrl } from '../../web/answers/urls.js'
 import type { LoginConfigurer } from '../../web/login/configurer.js'
 import { loginOptions, setter } from '../../web/login/options.js'
@@ -41,7 +41,7 @@ export function openidLoginConfigurer (): OpenIdLoginConfigurer {
     authoritiesClaim: setter(settings, (claim: string | readonly string[], prefix?: string) => ({ readRoles: authoritiesReader(claim, prefix) })),
     mapUser: setter(settings, (mapper: OpenIdUserMapper) => ({ mapUser: expectFunction(mapper, 'mapUser') })),
     providerLogout: setter(settings, (url?: string) => ({ providerLogout: { returnTo: url === undefined ? undefined : expectUrl(url, 'providerLogout') } })),
-    timeoutSeconds: setter(settings, (seconds: number) => ({ timeoutMs: Math.round(expectNumber(seconds, 'timeoutSeconds', 0.001) * 1000) })),
+    timeoutSeconds: setter(settings, (seconds: number) => ({ timeoutMs: expectInteger(seconds, 'timeoutSeconds', 1) * 1000 })),
     init: (http) => initOpenId(http, settings),
     configure: (http) => configureOpenId(http, settings)
   }

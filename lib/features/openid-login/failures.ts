@@ -11,7 +11,9 @@ export function failureOf (thrown: unknown, secrets: readonly unknown[]): Authen
   if (thrown instanceof AuthenticationError || thrown instanceof RequestError) return thrown
   const { cause, code, error, message } = thrown as Error & { code?: unknown, error?: unknown }
   if (cause instanceof RequestError) return cause
-  if (thrown instanceof TypeError || OUTAGE_CODES.includes(code) || error === 'invalid_client' || code === 'OAUTH_WWW_AUTHENTICATE_CHALLENGE') {
+  // An error in the callback's query is the browser's word, and only the token endpoint's is the provider's.
+  const isBroken = code === 'OAUTH_RESPONSE_BODY_ERROR' ? error !== 'invalid_grant' : code === 'OAUTH_WWW_AUTHENTICATE_CHALLENGE'
+  if (thrown instanceof TypeError || OUTAGE_CODES.includes(code) || isBroken) {
     return providerUnavailable(thrown, secrets)
   }
   if (typeof error === 'string') return loginFailed(`the provider answered ${/^\w{1,40}$/.test(error) ? error : 'with an error'}`)

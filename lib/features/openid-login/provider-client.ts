@@ -1,6 +1,7 @@
 import type * as Jose from 'jose'
 import type * as OpenId from 'openid-client'
 import { RequestError } from '../../errors/refusals.js'
+import { onceDiscovered } from '../../oauth/discovered.js'
 import { providerUnavailable } from '../../oauth/outage.js'
 import { isSafeUrl } from '../../oauth/provider-url.js'
 import { ASYMMETRIC_ALGORITHMS, remoteKeys } from '../../oauth/remote-keys.js'
@@ -56,7 +57,7 @@ export class ProviderClient {
   readonly #libraries: Libraries
   readonly #timeoutMs: number
   readonly #keys: Jose.JWTVerifyGetKey
-  #discovery: Promise<OpenId.Configuration> | undefined
+  readonly #configuration = onceDiscovered(() => this.#discover())
 
   constructor (settings: ProviderSettings, libraries: Libraries, timeoutMs: number) {
     this.settings = settings
@@ -108,8 +109,9 @@ export class ProviderClient {
       safe(openid.buildEndSessionUrl(configuration, { post_logout_redirect_uri: returnTo, ...idToken && { id_token_hint: idToken } })))
   }
 
-  verifyLogoutToken (token: string): Promise<Jose.JWTPayload> {
-    return this.#ask([token], async (_openid, configuration) => (await this.#libraries.jose.jwtVerify(token, this.#keys, {
+  /** Many providers follow the specification's first edition, which has no `exp`. The age is bounded all the same. */
+  async verifyLogoutToken (token: string): Promise<Jose.JWTPayload> {
+    return await this.#ask([token], async (_openid, configuration) => (await this.#libraries.jose.jwtVerify(token, this.#keys, {
       issuer: configuration.serverMetadata().issuer,
       audience: this.settings.clientId,
       algorithms: ASYMMETRIC_ALGORITHMS,
@@ -127,17 +129,15 @@ export class ProviderClient {
     }
   }
 
-  /** Discovery waits for the first request that needs it, and only a success is kept. */
-  #configuration (): Promise<OpenId.Configuration> {
+  #discover (): Promise<OpenId.Configuration> {
     const { openid } = this.#libraries
     const { issuer, clientId, clientSecret, clientAuthentication } = this.settings
     const withSecret = clientAuthentication === 'client_secret_post' ? openid.ClientSecretPost : openid.ClientSecretBasic
-    return this.#discovery ??= openid.discovery(new URL(issuer), clientId, undefined, clientSecret === undefined ? openid.None() : withSecret(clientSecret), {
+    return openid.discovery(new URL(issuer), clientId, undefined, clientSecret === undefined ? openid.None() : withSecret(clientSecret), {
       timeout: this.#timeoutMs / 1000,
       execute: issuer.startsWith('http:') ? [openid.allowInsecureRequests] : [],
       [openid.customFetch]: guardedFetch
     }).catch((error: Error) => {
-      this.#discovery = undefined
       throw providerUnavailable(error.cause instanceof RequestError ? error.cause : error)
     })
   }

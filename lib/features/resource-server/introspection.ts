@@ -29,7 +29,8 @@ export function introspectedClaims (options: OpaqueTokenOptions): () => Promise<
   const rules = rulesOf(options, 'opaqueToken()')
   expectText(clientId, 'The clientId of opaqueToken()')
   expectText(clientSecret, 'The clientSecret of opaqueToken()')
-  if (issuer !== undefined) expectText(issuer, 'The issuer of opaqueToken()')
+  // An environment variable that was not set must not switch the check off.
+  if ('issuer' in options) expectText(issuer, 'The issuer of opaqueToken()')
   if (introspectionUri !== undefined) expectProviderUrl(introspectionUri, 'introspectionUri')
   else if (issuer !== undefined) expectProviderUrl(issuer, 'The issuer of opaqueToken()')
   else throw invalidOption('opaqueToken() names no provider.', 'set issuer or introspectionUri.')
