@@ -2,6 +2,7 @@ import cookie from '@fastify/cookie'
 import formbody from '@fastify/formbody'
 import type { FastifyInstance } from 'fastify'
 import type { SecurityPluginConfigurer } from '../../types/configurer.js'
+import { ConfigurationError } from '../errors/configuration.js'
 import { SecurityEventBus } from '../events/event-bus.js'
 import { installSessions } from '../sessions/install.js'
 import { Logins } from '../sessions/logins.js'
@@ -10,6 +11,7 @@ import { Secrets } from '../sessions/secrets.js'
 import { SourceRegistry } from '../sessions/sources.js'
 import { guarded } from '../stores/guarded.js'
 import { memoryStore } from '../stores/memory/index.js'
+import type { Store } from '../stores/store.js'
 import type { Routing } from '../web/matchers/target.js'
 import { RouteTable } from '../web/routes/route-table.js'
 import type { Runtime } from '../web/runtime.js'
@@ -24,7 +26,7 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
 
   const secrets = new Secrets(configurer.secret)
   const events = new SecurityEventBus(fastify.log, configurer.hooks)
-  const store = guarded(configurer.store ?? memoryStore())
+  const store = await openStore(fastify, configurer)
   return {
     fastify,
     routing,
@@ -37,6 +39,17 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
     sources: new SourceRegistry(),
     openCarrier: installSessions(fastify, configurer.session, secrets)
   }
+}
+
+async function openStore (fastify: FastifyInstance, { store = memoryStore(), secret }: SecurityPluginConfigurer): Promise<Store> {
+  const usable = guarded(store)
+  if (store.isShared && secret === undefined) {
+    throw new ConfigurationError('FST_SEC_INVALID_SECRET', 'A shared store needs a secret: with a random one, no other process could read this one\'s cookies.',
+      'make one with "openssl rand -base64 32", and give every process the same.')
+  }
+  const stop = await store.start?.()
+  if (stop) fastify.addHook('onClose', async () => stop())
+  return usable
 }
 
 function routingOf ({ initialConfig }: FastifyInstance): Routing {

@@ -1,20 +1,34 @@
 import { redact } from '../errors/redact.js'
 import { unavailable } from '../errors/refusals.js'
-import { orElse } from '../support/awaitable.js'
-import { expectMethods } from '../support/expect.js'
-import type { Store } from './store.js'
+import { isThenable } from '../support/awaitable.js'
+import { within } from '../support/deadline.js'
+import { expectMethods, expectNumber } from '../support/expect.js'
+import type { SessionStore, Store, ValueStore } from './store.js'
 
 const METHODS = [
   'readSession', 'createSession', 'updateSession', 'moveSession', 'deleteSession', 'listSessions', 'readValue', 'writeValue', 'swapValue', 'deleteValue'
 ] as const satisfies ReadonlyArray<keyof Store>
 
+const DEFAULT_TIMEOUT_SECONDS = 2
+
+/** Reads a store's `timeoutSeconds` option. */
+export const timeoutOf = (seconds = DEFAULT_TIMEOUT_SECONDS): number => Math.ceil(expectNumber(seconds, 'timeoutSeconds', 0.001) * 1000)
+
 function fail (error: unknown): never {
   throw unavailable('FST_SEC_STORE_UNAVAILABLE', redact(error))
 }
 
-/** The same store, with every fault turned into a 503 that shows no internals. */
+/** The same store, with every fault and every hang turned into a 503 that shows no internals. */
 export function guarded (store: Store): Store {
   expectMethods(store, METHODS, 'The store')
-  const guard = (method: keyof Store) => (...parameters: unknown[]) => orElse(() => Reflect.apply(store[method], store, parameters) as unknown, fail)
+  const { timeoutMs = timeoutOf() } = store
+  const guard = (method: keyof (SessionStore & ValueStore)) => (...parameters: unknown[]) => {
+    try {
+      const result: unknown = Reflect.apply(store[method], store, parameters)
+      return isThenable(result) ? within(timeoutMs, result).catch(fail) : result
+    } catch (error) {
+      return fail(error)
+    }
+  }
   return Object.fromEntries(METHODS.map((method) => [method, guard(method)])) as unknown as Store
 }

@@ -79,15 +79,15 @@ export interface SessionStore {
 }
 
 /** A value's key is its kind, a colon and a digest. */
-export type ValueKind = 'remember' | 'series' | 'revoked' | 'upgrade' | 'pending' | 'tokens' | 'subject' | 'logout'
+export type ValueKind = 'remember' | 'series' | 'revoked' | 'upgrade' | 'pending' | 'tokens' | 'subject' | 'logout' | 'throttle' | 'known'
 
 /** The kinds that a stranger can make grow. */
-export const STRANGERS_KINDS: readonly string[] = ['pending'] satisfies ValueKind[]
+export const STRANGERS_KINDS: readonly string[] = ['pending', 'throttle'] satisfies ValueKind[]
 
 export interface ValueStore {
   readValue (key: string): Awaitable<string | undefined>
   writeValue (key: string, value: string, expiresAt: number): Awaitable<void>
-  /** Writes only if the key holds `expected`. Undefined stands for no value. */
+  /** Writes only if the key holds `expected`. Undefined stands for no value, and an expiry in the past removes it. */
   swapValue (key: string, expected: string | undefined, value: string, expiresAt: number): Awaitable<boolean>
   /** True for one caller alone, however many race. */
   deleteValue (key: string): Awaitable<boolean>
@@ -95,6 +95,12 @@ export interface ValueStore {
 
 /**
  * Where shared state lives. Each method is atomic, and no method gives back what has expired.
- * Get one from `memoryStore()`: the methods are not public API, and may change in any release.
+ * Get one from `memoryStore()`, `redisStore()` or `sqlStore()`: the members are not public API, and may change in any release.
  */
-export interface Store extends SessionStore, ValueStore {}
+export interface Store extends SessionStore, ValueStore {
+  /** Whether it outlives the process, so that a random secret will not do. */
+  readonly isShared?: boolean
+  readonly timeoutMs?: number
+  /** Called once by each application that uses the store. It gives what to call when that application closes. */
+  start? (): Promise<() => void>
+}

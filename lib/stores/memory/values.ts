@@ -25,7 +25,8 @@ export function memoryValues (roomFor: (kind: string) => number): ValueStore {
     deleteValue: (key) => poolOf(key).peek(key) !== undefined && poolOf(key).delete(key),
     swapValue (key, expected, value, expiresAt) {
       if (poolOf(key).get(key)?.value !== expected) return false
-      poolOf(key).set(key, { value, expiresAt })
+      if (expiresAt > Date.now()) poolOf(key).set(key, { value, expiresAt })
+      else poolOf(key).delete(key)
       return true
     }
   }
