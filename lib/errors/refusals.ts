@@ -32,10 +32,12 @@ export class AccessDeniedError extends Error {
 export class RequestError extends Error {
   override readonly name = 'RequestError'
   readonly statusCode: number
+  readonly retryAfterSeconds: number | undefined
   readonly code: ErrorCode
 
-  constructor (statusCode: number, code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor (statusCode: number, code: ErrorCode, message: string, options?: ErrorOptions & { retryAfterSeconds?: number }) {
     super(message, options)
+    this.retryAfterSeconds = options?.retryAfterSeconds
     this.statusCode = statusCode
     this.code = code
   }
@@ -45,6 +47,8 @@ export type SecurityError = AuthenticationError | AccessDeniedError | RequestErr
 
 export const isSecurityError = (error: unknown): error is SecurityError =>
   error instanceof AuthenticationError || error instanceof AccessDeniedError || error instanceof RequestError
+
+export const tooBusy = (): RequestError => new RequestError(503, 'FST_SEC_TOO_BUSY', 'Too many logins are under way. Please try again.', { retryAfterSeconds: 1 })
 
 /** Something that we depend on is broken. What broke stays out of the message. */
 export const unavailable = (code: ErrorCode, cause: unknown): RequestError =>

@@ -30,6 +30,7 @@ export class RequestSession {
   #required = false
   #alwaysRequired = false
   #renewed = false
+  #isTouched = false
   #keepsDataAtLogin = true
   /** A write failed, or the session ended elsewhere: the error's own reply must not try again. */
   #closed = false
@@ -93,9 +94,15 @@ export class RequestSession {
   /** Moves the idle limit on. That is a write, so it is rare unless the session cap needs the exact order. */
   touch (): Awaitable<void> {
     const stored = this.#stored
-    if (!stored || stored.evicted) return
+    if (!stored || stored.evicted || this.#isTouched) return
     const interval = stored.login?.capped ? -1 : Math.min(MAX_TOUCH_INTERVAL_MS, this.#idleMs(stored.login) / 10, (this.#policy.idleMs ?? Infinity) / 10)
     if (Date.now() - stored.lastSeenAt > interval) return this.update(this.#lifetime(stored.login))
+  }
+
+  /** Stores a login that was checked again. The time goes along, which spares `touch` a write of its own. */
+  refresh (login: LoginRecord): Awaitable<void> {
+    this.#isTouched = true
+    return this.update({ login, ...this.#lifetime(login) })
   }
 
   update (changes: SessionChanges): Awaitable<void> {

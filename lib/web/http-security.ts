@@ -16,6 +16,7 @@ import { formLoginConfigurer } from '../features/form-login/configurer.js'
 import { GeneratedPagesConfigurer } from '../features/generated-pages/configurer.js'
 import { HeadersConfigurer } from '../features/headers/configurer.js'
 import { HttpBasicConfigurer } from '../features/http-basic/configurer.js'
+import { LoginThrottleConfigurer } from '../features/login-throttle/configurer.js'
 import { LogoutConfigurer } from '../features/logout/configurer.js'
 import { RememberMeConfigurer } from '../features/remember-me/configurer.js'
 import { openidLoginConfigurer } from '../features/openid-login/configurer.js'
@@ -62,6 +63,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   readonly generatedPages = this.feature('generatedPages', () => new GeneratedPagesConfigurer())
   readonly headers = this.feature('headers', () => new HeadersConfigurer())
   readonly httpBasic = this.feature('httpBasic', () => new HttpBasicConfigurer())
+  readonly loginThrottle = this.feature('loginThrottle', () => new LoginThrottleConfigurer())
   readonly logout = this.feature('logout', () => new LogoutConfigurer())
   readonly oauth2ResourceServer = this.feature('oauth2ResourceServer', () => new ResourceServerConfigurer())
   readonly rememberMe = this.feature('rememberMe', () => new RememberMeConfigurer())
@@ -82,6 +84,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   constructor ({ disableDefaults = false }: { disableDefaults?: boolean } = {}) {
     super()
     this.setSharedObject(AUTHENTICATION_MANAGER_BUILDER, new AuthenticationManagerBuilder())
+    this.loginThrottle()
     if (disableDefaults) return
     for (const enable of [
       this.csrf, this.exceptionHandling, this.headers, this.sessionManagement, this.securityContext,

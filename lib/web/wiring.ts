@@ -1,4 +1,6 @@
 // The shared objects through which the built-in features meet. They are filled in `init` and read in `configure`.
+import type { FastifyRequest } from 'fastify'
+import type { UserAuthentication } from '../../types/authentication.js'
 import type { LoginPageModel, LogoutHandler, SecurityContextRepository } from '../../types/http.js'
 import { Hierarchy } from '../authorization/hierarchy.js'
 import { sharedKey } from '../builder/shared-key.js'
@@ -24,6 +26,11 @@ export const CSRF_EXEMPT = sharedKey<Selector[]>('csrfExempt', () => [])
 
 /** Whatever can vouch for a user on this chain. It is complete once the chain is built. */
 export const SOURCES = sharedKey('sources', () => new Set<object>())
+
+/** Runs the check of a password, or refuses to. */
+export type LoginGuard = (request: FastifyRequest, username: string, attempt: () => Promise<UserAuthentication>) => Promise<UserAuthentication>
+
+export const LOGIN_GUARD = sharedKey<LoginGuard>('loginGuard')
 
 /** What the logout configurer asks of every logout, whichever way it is made. */
 export const LOGOUT_STEPS = sharedKey('logoutSteps', () => ({ invalidateSession: true, handlers: [] as LogoutHandler[] }))

@@ -1,6 +1,7 @@
 import type { PasswordEncoder } from '../../../types/authentication.js'
 import { ConfigurationError } from '../../errors/configuration.js'
 import { expectBoolean, expectKeys, expectMethods, expectOneOf } from '../../support/expect.js'
+import { queued } from './hashing-queue.js'
 import { argon2Scheme } from './schemes/argon2.js'
 import { bcryptScheme } from './schemes/bcrypt.js'
 import { parseStored } from './stored.js'
@@ -38,14 +39,14 @@ export function passwordEncoder (options: PasswordEncoderOptions = {}): Password
   const tag = expectBoolean(tagged, 'tagged') ? `{${encodeWith}}` : ''
 
   const encoder: PasswordEncoder = {
-    encode: async (raw) => tag + await ours.encode(raw),
+    encode: async (raw) => tag + await queued(() => ours.encode(raw)),
 
     async matches (raw, stored) {
       if (typeof raw !== 'string' || raw === '' || typeof stored !== 'string') return false
       const { id, scheme, body } = parseStored(stored)
       // A plain "no" would hide that the password may well be right.
       if (id === 'MD4') throw new ConfigurationError('FST_SEC_PASSWORD_FORMAT', `The stored password ${MD4.problem}`, MD4.remedy)
-      return await scheme?.matches(raw, body) ?? false
+      return await (scheme?.slow ? queued(() => scheme.matches(raw, body)) : scheme?.matches(raw, body)) ?? false
     },
 
     needsUpgrade (stored) {

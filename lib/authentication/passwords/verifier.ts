@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import type { PasswordEncoder, UserDetails } from '../../../types/authentication.js'
 import type { AuthenticationObserver } from '../observer.js'
 import { builtInDecoy, PLAIN_TEXT_WARNING, storedPasswordProblem } from './encoder.js'
+import { expectRoomToHash } from './hashing-queue.js'
 import { isPlainText, isSlowHash, parseStored } from './stored.js'
 
 /**
@@ -44,6 +45,7 @@ export async function passwordVerifier (
 
   return {
     async verify (raw, user) {
+      expectRoomToHash()
       const stored = storedOf(user)
       if (!user || stored === '') return false
       const { username } = user

@@ -1,6 +1,7 @@
 import type * as Client from 'openid-client'
 import type { OpaqueTokenOptions } from '../../../types/resource-server.js'
 import { invalidOption } from '../../errors/configuration.js'
+import { onceDiscovered } from '../../oauth/discovered.js'
 import { providerUnavailable } from '../../oauth/outage.js'
 import { expectProviderUrl, isSafeUrl } from '../../oauth/provider-url.js'
 import { expectKeys, expectText } from '../../support/expect.js'
@@ -47,15 +48,11 @@ export function introspectedClaims (options: OpaqueTokenOptions): () => Promise<
 
   return async () => {
     const client = await loadClient('opaqueToken()')
-    let connection: Promise<Client.Configuration> | undefined
+    const connection = onceDiscovered(() => connect(client))
 
     async function introspect (token: string): Promise<Client.IntrospectionResponse> {
       try {
-        connection ??= connect(client).catch((error: unknown) => {
-          connection = undefined
-          throw error
-        })
-        return await client.tokenIntrospection(await connection, token, { token_type_hint: 'access_token' })
+        return await client.tokenIntrospection(await connection(), token, { token_type_hint: 'access_token' })
       } catch (error) {
         if (error instanceof client.ResponseBodyError && error.status === 400 && TOKEN_ERRORS.includes(error.error)) return { active: false }
         throw providerUnavailable(error, [token, clientSecret])

@@ -32,6 +32,6 @@ export async function revalidate (exchange: Exchange, session: RequestSession, l
   const authentication = frozenJson(erased(authenticationOfUser(user, users, { rememberMe, details, authorities })))
   const passwordStamp = stamps.of(user.password)
   const isUnchanged = passwordStamp === login.passwordStamp && isDeepStrictEqual(authentication, login.authentication)
-  if (intervalMs > 0 || !isUnchanged) await session.update({ login: { ...login, authentication, passwordStamp, checkedAt: Date.now() } })
+  if (intervalMs > 0 || !isUnchanged) await session.refresh({ ...login, authentication, passwordStamp, checkedAt: Date.now() })
   return authentication
 }

@@ -14,6 +14,7 @@ export function refuse (exchange: Exchange, error: SecurityError): void {
   reply.removeHeader('location')
   if (error.code === 'FST_SEC_CSRF_MISSING' && chain?.services.answerLostSession?.(exchange)) return
 
+  if (error instanceof RequestError && error.retryAfterSeconds) reply.header('retry-after', error.retryAfterSeconds)
   const translate = chain?.services.translate
   if (error instanceof RequestError || !translate) return sendRefusal(exchange, plainRefusal(exchange, error))
   translate(exchange, error).catch((failure: unknown) => {

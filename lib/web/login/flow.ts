@@ -2,13 +2,14 @@ import type { FastifyRequest } from 'fastify'
 import type { Credentials, UserAuthentication } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
 import { toAuthentication } from '../../authentication/authentication.js'
-import { attemptedName } from '../../authentication/credentials.js'
+import { attemptedName, isWellFormedPassword } from '../../authentication/credentials.js'
 import { providerNotFound } from '../../authentication/failures.js'
 import { redact } from '../../errors/redact.js'
 import { AuthenticationError, isSecurityError, type SecurityError, unavailable } from '../../errors/refusals.js'
 import type { Exchange } from '../exchange.js'
 import type { HttpSecurity } from '../http-security.js'
 import { REMEMBER_ME_SERVICES, SECURITY_CONTEXT_REPOSITORY, SESSION_STRATEGY } from '../shared-objects.js'
+import { LOGIN_GUARD } from '../wiring.js'
 
 export type DetailsSource = (request: FastifyRequest) => Awaitable<unknown>
 
@@ -32,13 +33,17 @@ export const asSecurityError = (error: unknown): SecurityError =>
 /** Call it in `configure`, when the shared objects are final. */
 export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: DetailsSource = remoteAddress, manager = http.manager): LoginFlow {
   const { events } = http.runtime
+  const guard = http.getSharedObject(LOGIN_GUARD)
   const strategy = http.getSharedObject(SESSION_STRATEGY)
   const repository = http.getSharedObject(SECURITY_CONTEXT_REPOSITORY)
   const rememberMe = http.getSharedObject(REMEMBER_ME_SERVICES)
 
   async function check ({ request }: Exchange, credentials: Credentials): Promise<UserAuthentication> {
     if (!manager) throw providerNotFound()
-    return await manager.attempt({ ...credentials, details: credentials.details ?? await detailsOf(request) })
+    const details = credentials.details ?? await detailsOf(request)
+    const attempt = (): Promise<UserAuthentication> => manager.attempt({ ...credentials, details })
+    // Malformed credentials fail unhashed and are no guess. Counted, they could flood the counters for free.
+    return await (guard && credentials.kind === 'password' && isWellFormedPassword(credentials) ? guard(request, credentials.username, attempt) : attempt())
   }
 
   async function keep ({ request, reply, session }: Exchange, authentication: UserAuthentication): Promise<UserAuthentication> {

@@ -2,8 +2,10 @@ import { randomUUID } from 'node:crypto'
 import type { PasswordEncoder } from '../../../../types/authentication.js'
 import type { LdapEntry } from '../../../../types/ldap.js'
 import { redact } from '../../../errors/redact.js'
+import { RequestError } from '../../../errors/refusals.js'
 import { sameSecret } from '../../../support/constant-time.js'
 import { expectMethods, expectText } from '../../../support/expect.js'
+import { expectRoomToHash } from '../../passwords/hashing-queue.js'
 import type { Comparison } from './settings.js'
 
 /** `ldap.passwordCompare()` */
@@ -47,11 +49,12 @@ export async function comparer ({ attribute, encoder }: Comparison): Promise<Com
       // A directory writes its own hashes without the id under which a delegating encoder knows them.
       return /^\{S?SHA\}/i.test(stored) && await encoder.matches(password, `{ldap}${stored}`) === true
     } catch (error) {
-      throw redact(error, [stored, password])
+      throw error instanceof RequestError ? error : redact(error, [stored, password])
     }
   }
 
   return async (password, entry) => {
+    expectRoomToHash()
     const values = entry?.attributes[attribute] ?? []
     if (values.length === 0) await matches(password, decoy)
     for (const stored of values) {
