@@ -1,0 +1,40 @@
+import type { DataSource } from '../../../types/users.js'
+import { kindOf } from '../../sql/data-source.js'
+import { openDatabase } from '../../sql/database.js'
+import { expectBoolean, expectKeys } from '../../support/expect.js'
+import { timeoutOf } from '../guarded.js'
+import type { Store } from '../store.js'
+import { type Connection, Runner } from './runner.js'
+import { prepareTables, type Tables } from './schema.js'
+import { sqlSessions } from './sessions.js'
+import { startSweeping } from './sweeper.js'
+import { sqlValues } from './values.js'
+
+export interface SqlStoreOptions {
+  /** How long a request waits for the database before it gets a 503. The default is 2. */
+  timeoutSeconds?: number
+  /** Whether start-up creates the tables if they are missing. The default is true. */
+  createTables?: boolean
+}
+
+const FEATURE = 'sqlStore()'
+
+/** Keeps everything in SQLite, PostgreSQL or MariaDB. The data source stays the application's to close. */
+export function sqlStore (dataSource: DataSource, options: SqlStoreOptions = {}): Store {
+  const { timeoutSeconds, createTables = true } = expectKeys(options, ['timeoutSeconds', 'createTables'], `The second argument of ${FEATURE}`)
+  kindOf(dataSource, FEATURE)
+  expectBoolean(createTables, 'createTables')
+  const timeoutMs = timeoutOf(timeoutSeconds)
+  const open = (): Promise<Connection> => openDatabase<Tables>(dataSource, FEATURE)
+  const run = new Runner(open, timeoutMs)
+  return {
+    ...sqlSessions(run),
+    ...sqlValues(run),
+    isShared: true,
+    timeoutMs,
+    async start () {
+      await prepareTables(await open(), createTables)
+      return startSweeping(run)
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Kysely } from 'kysely'
+import type { Database } from '../../sql/database.js'
+import type { Tables } from './schema.js'
+
+export type Connection = Database<Tables>
+type Work<T> = (connection: Connection) => Promise<T>
+
+/** Deadlocks and lost races for a lock, after which the engine has changed nothing. */
+const CONTENTION = /^(40001|40P01|ER_LOCK_DEADLOCK|ER_CHECKREAD|SQLITE_BUSY.*)$/
+const MAX_PAUSE_MS = 20
+/** The rest of the time-out is left for the commit. */
+const WORKING_SHARE = 0.9
+/** A call cannot be taken out of a pool's queue, which would grow for as long as the database hangs. */
+const MAX_UNFINISHED = 10_000
+
+export const codeOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code)
+
+/** Runs the store's calls. What was reported as failed must not take effect later. */
+export class Runner {
+  readonly #open: () => Promise<Connection>
+  readonly #timeoutMs: number
+  #unfinished = 0
+
+  constructor (open: () => Promise<Connection>, timeoutMs: number) {
+    this.#open = open
+    this.#timeoutMs = timeoutMs
+  }
+
+  /** For a read, or a write that does no harm if the engine finishes it late. */
+  statement<T> (work: Work<T>): Promise<T> {
+    return this.#run(work)
+  }
+
+  /** `work` must begin with a write: SQLite does not wait for a lock on behalf of a transaction that has read. */
+  transaction<T> (work: Work<T>): Promise<T> {
+    return this.#run((connection, expectTime) => {
+      const builder = connection.db.transaction()
+      // Each statement must see what the last holder of a lock wrote, and MySQL must not lock gaps.
+      return (connection.dialect === 'sqlite' ? builder : builder.setIsolationLevel('read committed')).execute(async (db: Kysely<Tables>) => {
+        const result = await work({ ...connection, db })
+        expectTime()
+        return result
+      })
+    })
+  }
+
+  async #run<T> (work: (connection: Connection, expectTime: () => void) => Promise<T>): Promise<T> {
+    if (this.#unfinished >= MAX_UNFINISHED) throw new Error('Too many calls are waiting for the database')
+    const deadline = performance.now() + this.#timeoutMs * WORKING_SHARE
+    const expectTime = (): void => {
+      if (performance.now() > deadline) throw new Error(`The database took too long for a time-out of ${this.#timeoutMs} ms`)
+    }
+
+    this.#unfinished++
+    try {
+      const database = await this.#open()
+      for (;;) {
+        try {
+          return await database.db.connection().execute((db) => {
+            expectTime()
+            return work({ ...database, db }, expectTime)
+          })
+        } catch (error) {
+          if (!CONTENTION.test(codeOf(error)) || performance.now() + MAX_PAUSE_MS > deadline) throw error
+          await sleep(Math.random() * MAX_PAUSE_MS)
+        }
+      }
+    } finally {
+      this.#unfinished--
+    }
+  }
+}

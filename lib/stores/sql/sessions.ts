@@ -1,0 +1,90 @@
+import { shardOf } from '../../sessions/session-id.js'
+import { applyCap, MAX_LOGINS_PER_USER } from '../cap.js'
+import type { Admission, LoginRecord, SessionCap, SessionStore } from '../store.js'
+import type { Connection, Runner } from './runner.js'
+import { LOCKS, NOBODY, SESSIONS } from './schema.js'
+import { columnsOf, liveSessionOf, LOGIN_COLUMNS, rowOf, SESSION_COLUMNS, sessionOf } from './session-rows.js'
+import { BATCH_SIZE, batchesOf, upsert } from './statements.js'
+
+const ADMITTED: Admission = { admitted: true, evicted: [] }
+
+/** Held until the transaction ends. The accounts of a shard share a row, so the table stays small and needs no sweeping. */
+const lock = (connection: Connection, account: string): Promise<void> => upsert(connection, LOCKS, { id: shardOf(account) })
+
+const byKey = ({ db }: Connection, key: string) => db.selectFrom(SESSIONS).where('id', '=', key).where('expires_at', '>', Date.now())
+const byAccount = ({ db }: Connection, account: string) => db.selectFrom(SESSIONS).where('account', '=', account).where('expires_at', '>', Date.now())
+
+async function change ({ db, sql }: Connection, key: string, columns: ReturnType<typeof columnsOf>): Promise<boolean> {
+  const { numUpdatedRows } = await db.updateTable(SESSIONS).set({ ...columns, revision: sql<number>`revision + 1` })
+    .where('id', '=', key).where('evicted', '=', 0).where('expires_at', '>', Date.now()).executeTakeFirstOrThrow()
+  return numUpdatedRows > 0
+}
+
+async function remove ({ db }: Connection, keys: readonly string[]): Promise<void> {
+  for (const batch of batchesOf(keys)) await db.deleteFrom(SESSIONS).where('id', 'in', batch).execute()
+}
+
+async function makeRoom (connection: Connection, login: LoginRecord, cap: SessionCap | undefined): Promise<Admission> {
+  const { db, sql } = connection
+  const logins = byAccount(connection, login.account)
+  if (!cap) {
+    const oldest = await logins.select('id').orderBy('last_seen_at', 'desc').limit(sql.lit(BATCH_SIZE)).offset(sql.lit(MAX_LOGINS_PER_USER - 1)).execute()
+    await remove(connection, oldest.map(({ id }) => id))
+    return ADMITTED
+  }
+
+  const rows = await logins.select(LOGIN_COLUMNS).orderBy('last_seen_at').execute()
+  const { admitted, surplus, superseded } = applyCap(rows.map(liveSessionOf), login, cap)
+  if (!admitted) return { admitted, evicted: [] }
+  await remove(connection, superseded.map(({ key }) => key))
+  const evicted = surplus.map(({ key }) => key)
+  for (const batch of batchesOf(evicted)) await db.updateTable(SESSIONS).set({ evicted: 1, account: NOBODY, data: null }).where('id', 'in', batch).execute()
+  return { admitted, evicted }
+}
+
+export const sqlSessions = (run: Runner): SessionStore => ({
+  async readSession (key) {
+    const row = await run.statement((connection) => byKey(connection, key).select(SESSION_COLUMNS).executeTakeFirst())
+    return row && sessionOf(row)
+  },
+
+  async listSessions (account) {
+    const rows = await run.statement((connection) => byAccount(connection, account).select(SESSION_COLUMNS).orderBy('last_seen_at').execute())
+    return rows.map(liveSessionOf)
+  },
+
+  async createSession (key, session, cap) {
+    const { login } = session
+    const row = rowOf(key, session)
+    if (!login) return await run.statement((connection) => upsert(connection, SESSIONS, row)).then(() => ADMITTED)
+    return await run.transaction(async (connection) => {
+      await lock(connection, login.account)
+      const admission = await makeRoom(connection, login, cap)
+      if (admission.admitted) await upsert(connection, SESSIONS, row)
+      return admission
+    })
+  },
+
+  updateSession (key, changes) {
+    const columns = columnsOf(changes)
+    const isTouch = Object.keys(columns).every((column) => column === 'last_seen_at' || column === 'expires_at')
+    return run[isTouch ? 'statement' : 'transaction']((connection) => change(connection, key, columns))
+  },
+
+  async moveSession (from, to) {
+    const row = await run.statement((connection) => byKey(connection, from).select('account').executeTakeFirst())
+    return row !== undefined && await run.transaction(async (connection) => {
+      // Otherwise the cap might choose the old key, and evict nothing.
+      if (row.account !== NOBODY) await lock(connection, row.account)
+      if (!await change(connection, from, {})) return false
+      if (to !== from) await remove(connection, [to])
+      await connection.db.updateTable(SESSIONS).set({ id: to }).where('id', '=', from).execute()
+      return true
+    })
+  },
+
+  deleteSession: (key) => run.transaction(async ({ db }) => {
+    const { numDeletedRows } = await db.deleteFrom(SESSIONS).where('id', '=', key).where('expires_at', '>', Date.now()).executeTakeFirstOrThrow()
+    return numDeletedRows > 0
+  })
+})
