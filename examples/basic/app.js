@@ -1,15 +1,19 @@
 import Sqlite from 'better-sqlite3'
 import Fastify from 'fastify'
-import securityPlugin, { passwordEncoder } from 'fastify-security'
+import securityPlugin, { passwordEncoder, sqlStore } from 'fastify-security'
 import { page, passwordForm } from './page.js'
+import { secretFor } from './secret.js'
 
 export default async function build ({ file = ':memory:', ...options } = {}) {
   const app = Fastify(options)
   const database = new Sqlite(file)
+  database.pragma('journal_mode = wal')
   const encoder = passwordEncoder()
   app.addHook('onClose', async () => database.close())
 
   await app.register(securityPlugin, {
+    store: sqlStore(database),
+    secret: secretFor(file),
     async authentication (auth) {
       auth.sqlAuthentication().dataSource(database).withDefaultSchema()
         .withUser({ username: 'alice', password: await encoder.encode('alice-password'), roles: ['USER'] })

@@ -1,9 +1,26 @@
+import { readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { needsChromium, openPage } from '../helpers/chromium.js'
 import { serve, temporaryFolder } from '../helpers/programs.js'
 
 const SCRIPT = 'examples/basic/server.js'
+
+t.test('a login survives a crash, under a secret of its own', async (t) => {
+  const [DATABASE, other] = ['example.db', 'other.db'].map((name) => join(temporaryFolder(t), name))
+  const cookieOf = (response) => response.headers.getSetCookie()[0].split(';')[0]
+  const [first] = await Promise.all([serve(t, SCRIPT, { DATABASE }), serve(t, SCRIPT, { DATABASE: other })])
+  const form = await fetch(`${first.origin}/login`)
+  const [, _csrf] = /name="_csrf"[^>]* value="([^"]+)"/.exec(await form.text())
+  const body = new URLSearchParams({ username: 'alice', password: 'alice-password', _csrf })
+  const cookie = cookieOf(await fetch(`${first.origin}/login`, { method: 'POST', body, redirect: 'manual', headers: { cookie: cookieOf(form) } }))
+  await first.stop('SIGKILL')
+
+  const { origin } = await serve(t, SCRIPT, { DATABASE })
+  t.match(await (await fetch(`${origin}/account`, { headers: { cookie } })).text(), 'Sign out alice')
+  t.not(readFileSync(`${DATABASE}.secret`, 'utf8'), readFileSync(`${other}.secret`, 'utf8'))
+  t.equal(statSync(`${DATABASE}.secret`).mode & 0o777, 0o600)
+})
 
 t.test('a changed password survives a restart', needsChromium, async (t) => {
   const settings = { DATABASE: join(temporaryFolder(t), 'example.db') }
