@@ -1,0 +1,149 @@
+import { randomUUID } from 'node:crypto'
+import { passwordEncoder, redisStore } from 'fastify-security'
+import { createSentinel, RESP_TYPES } from 'redis'
+import t from 'tap'
+import { SECRET, start, user } from '../helpers/app.js'
+import { client, signedIn } from '../helpers/client.js'
+import { eventually } from '../helpers/programs.js'
+import { CLIENTS, dump, needsRedis, redisCluster, redisServer } from '../helpers/redis.js'
+import { storeContract, storedFixture } from '../helpers/store-contract.js'
+
+const configure = (http) => http.formLogin().and().rememberMe().persistent()
+function routes (app) {
+  app.get('/open', { authorize: 'permitAll' }, async () => 'ok')
+  app.get('/count', async ({ session }) => session.count = (session.count ?? 0) + 1)
+}
+const startOn = (t, store, more) => start(t, { store, secret: SECRET, configure, ...more }, { routes })
+
+async function fresh (t) {
+  const running = await redisServer(t)
+  const admin = CLIENTS.ioredis.single(t, running)
+  admin.on('error', () => {})
+  return { running, admin }
+}
+
+for (const [shape, startServer] of [['single', redisServer], ['cluster', redisCluster]]) {
+  t.test(shape, needsRedis, async (t) => {
+    const running = await startServer(t)
+    const open = (t, library, options) => redisStore(CLIENTS[library][shape](t, running, options), { prefix: `${randomUUID()}:`, timeoutSeconds: 30 })
+    t.jobs = 2
+    for (const library of Object.keys(CLIENTS)) t.test(library, async (t) => storeContract(t, async (t) => open(t, library)))
+
+    const typeMapping = { [RESP_TYPES.BLOB_STRING]: Buffer }
+    for (const [library, options] of [
+      ['ioredis', { keyPrefix: 'app:', lazyConnect: true, stringNumbers: true, scaleReads: 'slave' }],
+      ['ioredis', { enableAutoPipelining: true, enableOfflineQueue: false }],
+      ['node-redis', { keyPrefix: 'app:', RESP: 2, useReplicas: true, commandOptions: { typeMapping } }]
+    ]) {
+      t.test(`${library} with ${Object.keys(options).join(', ')}`, async (t) => {
+        const store = open(t, library, options)
+        const app = await startOn(t, store)
+        const [browser] = await Promise.all(['alice', 'bob', 'root'].map((name) => signedIn(app, name, undefined, { 'remember-me': 'on' })))
+        t.strictSame([(await browser.get('/count')).body, (await browser.get('/count')).body, await browser.whoami()], ['1', '2', 'alice'])
+        t.strictSame([await app.security.sessions.revoke('alice'), await browser.whoami()], [1, 401])
+        t.ok((await Promise.all(Array.from({ length: 50 }, (_, index) => store.swapValue(`pending:${index}`, undefined, 'a', Date.now() + 60_000)))).every(Boolean))
+      })
+    }
+  })
+}
+
+for (const [library, { single }] of Object.entries(CLIENTS)) {
+  t.test(`${library}: a signed-in GET is one command, and a public one none`, needsRedis, async (t) => {
+    const { running, admin } = await fresh(t)
+    const app = await startOn(t, redisStore(single(t, running)))
+    const browser = await signedIn(app)
+    async function commandsOf (work) {
+      await admin.config('RESETSTAT')
+      t.equal((await work()).statusCode, 200)
+      return [...(await admin.info('commandstats')).matchAll(/^cmdstat_(?!config)(.*?):calls=(\d+)/gm)].map(([, name, calls]) => `${calls} ${name}`)
+    }
+    t.strictSame(await commandsOf(() => browser.get('/me')), ['1 hmget'])
+    t.strictSame(await commandsOf(() => client(app).get('/open')), [])
+  })
+
+  t.test(`${library}: nothing is queued while the server is away`, needsRedis, async (t) => {
+    const { running, admin } = await fresh(t)
+    await running.stop()
+    const redis = single(t, running, { keyPrefix: 'app:' })
+    const write = (store, key) => store.writeValue(`pending:${key}`, 'a', Date.now() + 60_000)
+    await t.rejects(write(redisStore(redis, { timeoutSeconds: 0.05 }), 'early'), /not connected/)
+
+    const patient = redisStore(redis, { timeoutSeconds: 3600 })
+    await Promise.all([write(patient, 'first'), running.start()])
+    await running.stop()
+    await eventually(() => redis.status !== 'ready' && !redis.isReady)
+    await t.rejects(write(patient, 'late'), /not connected/, 'at once, whatever the time-out')
+    await running.start()
+    await eventually(() => patient.swapValue('pending:next', undefined, 'a', Date.now() + 60_000))
+    t.strictSame(await admin.keys('*'), ['app:security:pending:next'])
+  })
+}
+
+t.test('the store holds no cookie and no password hash, and everything in it expires', needsRedis, async (t) => {
+  const { admin } = await fresh(t)
+  const password = await passwordEncoder().encode('alice-password')
+  const app = await startOn(t, redisStore(admin), {
+    authentication: (auth) => { auth.inMemoryAuthentication().withUser(user('alice', { password })) },
+    configure: (http) => { configure(http.sessionManagement((sessions) => sessions.maximumSessions(1))) }
+  })
+  const browsers = [client(app), await signedIn(app), await signedIn(app, 'alice', undefined, { 'remember-me': 'on' })]
+  await browsers[0].get('/private')
+  await browsers[2].get('/count')
+
+  const entries = await dump(admin)
+  const cookies = browsers.flatMap(({ cookies }) => Object.values(cookies))
+  const remembered = Buffer.from(browsers[2].cookies['remember-me'], 'base64').toString().split(':').map(decodeURIComponent)
+  const secrets = [SECRET, 'alice-password', password.slice(-20), ...cookies.flatMap((value) => value.split('.')), ...remembered]
+  t.equal(cookies.length, 4)
+  t.equal(entries.filter(({ key }) => key.includes(':session:')).length, 3)
+  t.strictSame(secrets.filter((secret) => JSON.stringify(entries).includes(secret)), [])
+  t.strictSame(entries.filter(({ expiresAt }) => expiresAt < Date.now()), [])
+})
+
+t.test('an account\'s index ends with its last session', needsRedis, async (t) => {
+  const { admin } = await fresh(t)
+  const store = redisStore(admin)
+  const now = Date.now()
+  const session = (expiresAt) => ({ login: { account: 'abc', source: 'one' }, evicted: false, notes: {}, lastSeenAt: now, expiresAt })
+  const end = async () => await admin.pexpiretime('security:{ab}:account:abc') - now
+  await store.createSession('ab1', session(now + 90_000))
+  await store.createSession('ab2', session(now + 60_000))
+  t.equal(await end(), 90_000)
+  await store.updateSession('ab2', { expiresAt: now + 120_000 })
+  await store.deleteSession('ab1')
+  await store.moveSession('ab2', 'ab3')
+  t.equal(await end(), 120_000)
+  await store.deleteSession('ab3')
+  t.strictSame(await admin.keys('*'), [])
+})
+
+t.test('a full server refuses strangers, and serves those who are signed in', needsRedis, async (t) => {
+  const { admin } = await fresh(t)
+  const app = await startOn(t, redisStore(admin))
+  const browser = await signedIn(app)
+  await admin.config('SET', 'maxmemory', '1')
+  t.equal((await client(app).get('/login')).statusCode, 503)
+  t.strictSame([(await browser.get('/count')).body, (await browser.get('/count')).body], ['1', '2'])
+})
+
+t.test('what version 1 wrote still signs in, and a later version grants nothing', needsRedis, async (t) => {
+  const { admin } = await fresh(t)
+  const { secret, cookies, entries } = storedFixture('redis-v1')
+  for (const { key, command, expiresAt } of entries) await admin.multi().call(...command).pexpireat(key, expiresAt).exec()
+  const century = 100 * 365 * 86_400
+  const app = await startOn(t, redisStore(admin), { secret, configure: (http) => configure(http).tokenValiditySeconds(century) })
+  const browser = client(app, { cookies: { sessionId: cookies.sessionId } })
+  t.strictSame([await browser.whoami(), (await browser.get('/count')).body, (await app.security.sessions.list('alice')).length], ['alice', '2', 1])
+  t.equal(await client(app, { cookies: { 'remember-me': cookies['remember-me'] } }).whoami(), 'alice')
+  await admin.hset(entries.find(({ key }) => key.includes(':session:')).key, 'v', '2')
+  t.equal(await browser.whoami(), 503)
+})
+
+t.test('wrong arguments stop start-up', async (t) => {
+  const idle = CLIENTS.ioredis.single(t, { port: 0 }, { lazyConnect: true })
+  const sentinel = createSentinel({ name: 'main', sentinelRootNodes: [] })
+  for (const wrong of [undefined, null, 'redis://', {}, Promise.resolve(idle), sentinel]) t.throws(() => redisStore(wrong), { code: 'FST_SEC_INVALID_OPTION' })
+  for (const wrong of [{ prefix: '' }, { prefix: 'a{}' }, { timeoutSeconds: 0 }]) t.throws(() => redisStore(idle, wrong), { code: 'FST_SEC_INVALID_OPTION' })
+  t.throws(() => redisStore(idle, { timeout: 1 }), { code: 'FST_SEC_UNKNOWN_KEY' })
+  await t.rejects(start(t, { store: redisStore(idle) }), { code: 'FST_SEC_INVALID_SECRET' })
+})
