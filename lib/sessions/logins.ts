@@ -64,8 +64,11 @@ export class Logins {
   /** Ends a local user's remembered logins, and then the chosen sessions, which could otherwise come straight back. */
   async revoke (username: string, reason: Reason, chosen: Choice): Promise<number> {
     const at = Date.now()
-    await this.#revocations.put(username, { at }, at + Math.max(COOKIE_LIFE_MS, this.#rememberedMs))
-    const outcomes = await Promise.allSettled(this.#forgetters.map(async (forget) => await forget(username)))
+    // A store that is full can still delete, so no failure here keeps the sessions alive.
+    const outcomes = await Promise.allSettled([
+      this.#revocations.put(username, { at }, at + Math.max(COOKIE_LIFE_MS, this.#rememberedMs)),
+      ...this.#forgetters.map(async (forget) => await forget(username))
+    ])
     const ended = await this.end(accountOf(username), reason, chosen)
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
     return ended

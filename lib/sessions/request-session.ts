@@ -132,7 +132,8 @@ export class RequestSession {
 
   /** Ends the login, and keeps the application's data under a new id. */
   async signOutKeepingData (): Promise<void> {
-    if (this.#stored) await this.#replace(undefined, true, NO_NOTES)
+    // A store that is full can still delete, and the login matters more than the data.
+    if (this.#stored) await this.#replace(undefined, true, NO_NOTES).catch(() => this.end({ clearCookie: true }))
   }
 
   async end ({ clearCookie }: { clearCookie: boolean }): Promise<void> {

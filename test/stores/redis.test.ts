@@ -65,7 +65,7 @@ for (const [library, { single }] of Object.entries(CLIENTS)) {
     const { running, admin } = await fresh(t)
     await running.stop()
     const redis = single(t, running, { keyPrefix: 'app:' })
-    const write = (store, key) => store.writeValue(`pending:${key}`, 'a', Date.now() + 60_000)
+    const write = (store, key) => store.writeValue(`known:${key}`, 'a', Date.now() + 60_000)
     await t.rejects(write(redisStore(redis, { timeoutSeconds: 0.05 }), 'early'), /not connected/)
 
     const patient = redisStore(redis, { timeoutSeconds: 3600 })
@@ -74,8 +74,8 @@ for (const [library, { single }] of Object.entries(CLIENTS)) {
     await eventually(() => redis.status !== 'ready' && !redis.isReady)
     await t.rejects(write(patient, 'late'), /not connected/, 'at once, whatever the time-out')
     await running.start()
-    await eventually(() => patient.swapValue('pending:next', undefined, 'a', Date.now() + 60_000))
-    t.strictSame(await admin.keys('*'), ['app:security:pending:next'])
+    await eventually(() => patient.swapValue('known:next', undefined, 'a', Date.now() + 60_000))
+    t.strictSame(await admin.keys('*'), ['app:security:known:next'])
   })
 }
 
@@ -124,6 +124,34 @@ t.test('a full server refuses strangers, and serves those who are signed in', ne
   await admin.config('SET', 'maxmemory', '1')
   t.equal((await client(app).get('/login')).statusCode, 503)
   t.strictSame([(await browser.get('/count')).body, (await browser.get('/count')).body], ['1', '2'])
+  await t.rejects(app.security.sessions.revoke('alice'), { statusCode: 503 }, 'the revocation cannot be noted')
+  t.equal(await browser.whoami(), 401)
+})
+
+t.test('what a hung server finds waiting when it wakes evicts nobody and rotates nothing', needsRedis, async (t) => {
+  const { running, admin } = await fresh(t)
+  const store = redisStore(admin, { timeoutSeconds: 1 })
+  const expiresAt = Date.now() + 60_000
+  const login = (key) => store.createSession(key, { login: { account: 'abc', source: 'one' }, notes: {}, lastSeenAt: 1, expiresAt }, { maximum: 1, sources: ['one'] })
+  await Promise.all([login('ab1'), store.swapValue('remember:a', undefined, 'old', expiresAt)])
+  running.signal('SIGSTOP')
+  const late = Promise.allSettled([login('ab2'), store.swapValue('remember:a', 'old', 'new', expiresAt)])
+  const awake = Date.now() + 1100
+  await eventually(() => Date.now() > awake)
+  running.signal('SIGCONT')
+  await late
+  t.strictSame([(await store.listSessions('abc')).map(({ key }) => key), await store.readValue('remember:a')], [['ab1'], 'old'])
+})
+
+t.test('strangers\' sessions and pending logins are bounded', needsRedis, async (t) => {
+  const { admin } = await fresh(t)
+  const store = redisStore(admin)
+  for (let index = 0; index < 100; index++) {
+    const expiresAt = Date.now() + 60_000 + index
+    await store.createSession(`ab${index}`, { notes: {}, lastSeenAt: 1, expiresAt })
+    await store.writeValue(`pending:ab${index}`, 'a', expiresAt)
+  }
+  t.strictSame([await admin.dbsize(), await store.readValue('pending:ab0'), await store.readValue('pending:ab99')], [2 * 65, undefined, 'a'])
 })
 
 t.test('what version 1 wrote still signs in, and a later version grants nothing', needsRedis, async (t) => {

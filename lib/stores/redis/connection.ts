@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Driver, driverOf } from './drivers.js'
-import { READ, type Script } from './scripts.js'
+import { LATE, READ, type Script } from './scripts.js'
 
 interface History {
   wasReady: boolean
@@ -28,6 +28,8 @@ export class Connection {
   readonly #driver: Driver
   readonly #history: History
   readonly #timeoutMs: number
+  /** From `performance.now()` to the server's time. */
+  #clockOffset = performance.timeOrigin
 
   constructor (client: unknown, timeoutMs: number) {
     this.#driver = driverOf(client, timeoutMs)
@@ -55,6 +57,19 @@ export class Connection {
     } catch (error) {
       if (!(error instanceof Error && error.message.startsWith('NOSCRIPT'))) throw error
       return await this.#send(keys[0], ['eval', text, ...rest])
+    }
+  }
+
+  /** For a script that takes a deadline. If it calls itself late while we still wait, the server's clock is ahead of ours. */
+  async runInTime (script: Script, keys: readonly [string, ...string[]], parameters: readonly string[]): Promise<unknown> {
+    const end = performance.now() + this.#timeoutMs * 0.9
+    const attempt = (): Promise<unknown> => this.run(script, keys, [...parameters, String(Math.round(this.#clockOffset + end))])
+    try {
+      return await attempt()
+    } catch (error) {
+      if (!(error instanceof Error && error.message.startsWith(LATE)) || performance.now() > end) throw error
+      this.#clockOffset = Number.parseInt(error.message.slice(LATE.length)) - performance.now()
+      return await attempt()
     }
   }
 

@@ -9,6 +9,25 @@ export interface Script {
 
 const script = (text: string): Script => ({ text, sha: hash('sha1', text) })
 
+/** In each of the 4,096 shards, for anonymous sessions and for pending logins. */
+const MAX_OF_STRANGERS = 64
+
+export const LATE = 'LATE '
+
+/** Takes the last argument as a deadline. A hung server must not evict a session, or rotate a token, for a request that has failed. */
+const IN_TIME = `
+local clock = redis.call('time')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+if now > tonumber(table.remove(ARGV)) then return redis.error_reply('${LATE}' .. string.format('%.0f', now)) end`
+
+/** Lists a stranger's key, and deletes the oldest one beyond the bound. */
+const BOUNDED = `
+local function bound (list, name, expiry)
+  redis.call('zadd', list, expiry, name)
+  if redis.call('zcard', list) > ${MAX_OF_STRANGERS} then redis.call('del', redis.call('zpopmin', list)[1]) end
+  if redis.call('pttl', list) < expiry - redis.call('time')[1] * 1000 then redis.call('pexpireat', list, expiry) end
+end`
+
 /** A session's fields, in the order in which they are read. */
 export const FIELDS = ['v', 'login', 'evicted', 'notes', 'data', 'seen', 'expires'] as const
 
@@ -42,7 +61,7 @@ end
 ${body}`)
 
 /** Keys: the session, and its index if it is signed in. Arguments: the expiry, the cap as JSON or nothing, then fields and values. */
-export const CREATE = sessionScript(`
+export const CREATE = sessionScript(`${IN_TIME}${BOUNDED}
 local index, evicted = KEYS[2], {}
 local function leastRecentFirst ()
   local logins = {}
@@ -88,6 +107,7 @@ if index then
 end
 redis.call('hset', KEYS[1], unpack(ARGV, 3))
 redis.call('pexpireat', KEYS[1], ARGV[1])
+if not index then bound(base .. 'strangers', KEYS[1], ARGV[1]) end
 return evicted`)
 
 /** Arguments: the expiry or nothing, then fields and values. An empty value removes its field. */
@@ -130,9 +150,14 @@ end
 return found`)
 
 /** Arguments: the new value, its expiry, and the expected value if there is one. */
-export const SWAP = script(`
+export const SWAP = script(`${IN_TIME}
 if redis.call('get', KEYS[1]) ~= (ARGV[3] or false) then return 0 end
 redis.call('set', KEYS[1], ARGV[1], 'pxat', ARGV[2])
 return 1`)
+
+/** Keys: the value, and its shard's list. Arguments: the value and its expiry. */
+export const WRITE_BOUNDED = script(`${BOUNDED}
+redis.call('set', KEYS[1], ARGV[1], 'pxat', ARGV[2])
+bound(KEYS[2], KEYS[1], ARGV[2])`)
 
 export const READ = script('return redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))')

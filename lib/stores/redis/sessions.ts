@@ -47,7 +47,7 @@ export function redisSessions (connection: Connection, prefix: string): SessionS
     async createSession (key, session, cap) {
       const { login, expiresAt } = session
       const fields = [...fieldsOf(encodeSession(session)), ...login ? labelsOf(login) : []].filter(([, value]) => value !== '')
-      const evicted = await connection.run(CREATE, login ? [sessionAt(key), indexAt(login.account)] : [sessionAt(key)],
+      const evicted = await connection.runInTime(CREATE, login ? [sessionAt(key), indexAt(login.account)] : [sessionAt(key)],
         [instant(expiresAt), capOf(cap, login), ...fields.flat()])
       return Array.isArray(evicted) ? { admitted: true, evicted: evicted as string[] } : { admitted: false, evicted: [] }
     },

@@ -1,18 +1,26 @@
+import { shardOf } from '../../sessions/session-id.js'
 import type { ValueStore } from '../store.js'
 import type { Connection } from './connection.js'
-import { instant, SWAP } from './scripts.js'
+import { instant, SWAP, WRITE_BOUNDED } from './scripts.js'
+
+const PENDING = 'pending:'
 
 export function redisValues (connection: Connection, prefix: string): ValueStore {
+  /** Strangers make pending logins for free, so each lies beside a list that bounds them. A counter costs its maker a hash. */
+  const tagOf = (key: string): string => key.startsWith(PENDING) ? `{${shardOf(key.slice(PENDING.length))}}:` : ''
+  const at = (key: string): string => prefix + tagOf(key) + key
+
   return {
-    readValue: async (key) => await connection.read('get', prefix + key) as string | null ?? undefined,
-    deleteValue: async (key) => Number(await connection.send('del', prefix + key)) === 1,
+    readValue: async (key) => await connection.read('get', at(key)) as string | null ?? undefined,
+    deleteValue: async (key) => Number(await connection.send('del', at(key))) === 1,
 
     async writeValue (key, value, expiresAt) {
-      await connection.send('set', prefix + key, [value, 'pxat', instant(expiresAt)])
+      if (tagOf(key) === '') await connection.send('set', at(key), [value, 'pxat', instant(expiresAt)])
+      else await connection.run(WRITE_BOUNDED, [at(key), `${prefix}${tagOf(key)}pending`], [value, instant(expiresAt)])
     },
 
     async swapValue (key, expected, value, expiresAt) {
-      return Number(await connection.run(SWAP, [prefix + key], [value, instant(expiresAt), ...expected === undefined ? [] : [expected]])) === 1
+      return Number(await connection.runInTime(SWAP, [at(key)], [value, instant(expiresAt), ...expected === undefined ? [] : [expected]])) === 1
     }
   }
 }
