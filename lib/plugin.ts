@@ -7,6 +7,7 @@ import { buildWeb } from './plugin/build-web.js'
 import { createRuntime } from './plugin/create-runtime.js'
 import { expectPluginConfigurer } from './plugin/expect-configurer.js'
 import { securityOf } from './plugin/security.js'
+import { warnOfFindings } from './report/findings.js'
 import { installFilters } from './web/filters/install.js'
 import { firewallHook } from './web/firewall/hook.js'
 import { decorateRequests } from './web/request-decorators.js'
@@ -31,6 +32,9 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
   fastify.addHook('onReady', async () => {
     checkRoutes(proxy, runtime)
     runtime.routes.forwards.resolve(runtime.routes.all, runtime.routing)
+    runtime.routes.isComplete = true
+    warnOfFindings(proxy, runtime, configurer)
+    runtime.events.started()
     runningHierarchies.add(proxy.hierarchy)
   })
   fastify.addHook('onClose', async () => { runningHierarchies.delete(proxy.hierarchy) })

@@ -2,6 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import type { PasswordEncoder } from './authentication.js'
 import type { RuntimeEvents, SecurityHook } from './hooks.js'
 import type { SecurityFilterChain } from './http.js'
+import type { AccessRow, ExplainRequest, Explanation } from './report.js'
 import type { UserManager } from './users.js'
 
 /** One of a user's devices. */
@@ -37,4 +38,8 @@ export interface Security {
   readonly sessions: SessionRegistry
   /** The in-memory or SQL users that were set last: the global ones, or else a chain's. */
   readonly users: UserManager
+  /** Who may call each method of each route. The application must be ready. */
+  report (): AccessRow[]
+  /** What the rules would say to a request, and why. No filter and no handler runs. */
+  explain (request: ExplainRequest): Promise<Explanation>
 }

@@ -21,6 +21,9 @@ export interface Occasion {
 
 /** Turns what happens into a log line and a call of the application's hooks. No secret passes through. */
 export class SecurityEventBus {
+  /** The warnings of start-up. */
+  readonly findings: Array<{ readonly code: ErrorCode, readonly message: string }> = []
+  #hasStarted = false
   readonly #hooks = new Map<string, Array<(event: never) => unknown>>()
   readonly #log: Logger
   readonly #reported = new WeakSet<Error>()
@@ -42,7 +45,17 @@ export class SecurityEventBus {
   }
 
   warn (code: ErrorCode, message: string, fields: object = {}): void {
+    if (!this.#hasStarted) this.findings.push({ code, message })
     this.#log.warn({ code, ...fields }, message)
+  }
+
+  /** For what will do in development. */
+  weakSetting (setting: string, problem: string, remedy: string): void {
+    if (process.env.NODE_ENV === 'production') this.warn('FST_SEC_WEAK_SETTING', `${problem} Fix: ${remedy}`, { setting })
+  }
+
+  started (): void {
+    this.#hasStarted = true
   }
 
   loginSucceeded (authentication: UserAuthentication, mechanism: string, occasion?: Occasion): void {

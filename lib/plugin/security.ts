@@ -1,5 +1,7 @@
 import type { Security } from '../../types/security.js'
 import { usersFacade } from '../authentication/users/management/facade.js'
+import { explain } from '../report/explain.js'
+import { INSPECTION, Inspection } from '../report/inspection.js'
 import { publicChain } from '../web/filter-chain.js'
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
 import type { Runtime } from '../web/runtime.js'
@@ -7,7 +9,10 @@ import { sessionRegistry } from './session-registry.js'
 
 /** `fastify.security` */
 export function securityOf (proxy: FilterChainProxy, runtime: Runtime): Security {
+  const inspection = new Inspection(proxy, runtime)
   const security: Security = {
+    report: () => inspection.routes().map(({ row }) => row),
+    explain: (request) => explain(proxy, runtime, request),
     filterChains: Object.freeze(proxy.chains.map(publicChain)),
     passwordEncoder: proxy.passwordEncoder,
     users: usersFacade(proxy.userManager),
@@ -17,5 +22,5 @@ export function securityOf (proxy: FilterChainProxy, runtime: Runtime): Security
       return security
     }
   }
-  return security
+  return Object.defineProperty(security, INSPECTION, { value: inspection })
 }

@@ -5,6 +5,7 @@ import type { RequestSession } from '../sessions/request-session.js'
 import type { FilterChain } from './filter-chain.js'
 import type { Target } from './matchers/target.js'
 import type { Route } from './routes/route.js'
+import type { Grounds } from './rules/reasons.js'
 import type { Runtime } from './runtime.js'
 
 export const EXCHANGE = Symbol('fastify-security.exchange')
@@ -31,6 +32,8 @@ export class Exchange implements Target {
   claimedBy: string | undefined = undefined
   /** The last authentication that a built-in filter set. Any other came from the application. */
   accountedFor: Authentication | null = null
+  /** Why the rules refused the request. */
+  grounds: Grounds | undefined = undefined
   /** The authentication that the session's login record stands for. */
   sessionUser: Authentication | null = null
   /** Where a browser goes after this logout, in place of the success URL. */

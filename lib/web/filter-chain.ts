@@ -1,4 +1,4 @@
-import type { UserAuthentication } from '../../types/authentication.js'
+import type { AnonymousAuthentication, UserAuthentication } from '../../types/authentication.js'
 import type { SecurityFilterChain } from '../../types/http.js'
 import type { ProviderManager } from '../authentication/provider-manager.js'
 import type { Hierarchy } from '../authorization/hierarchy.js'
@@ -6,6 +6,7 @@ import type { AccessDeniedError, AuthenticationError } from '../errors/refusals.
 import type { Exchange } from './exchange.js'
 import type { PlacedFilter } from './filters/filter-order.js'
 import type { Matcher } from './matchers/matcher.js'
+import type { RuleBook } from './rules/decide.js'
 
 /** A path that a feature answers, or sends people to. */
 export interface Endpoint {
@@ -39,8 +40,10 @@ export interface ChainServices {
   leaveProvider?: (exchange: Exchange) => Promise<void>
   /** Under `invalidSessionUrl`, answers a browser that has no session, and tells whether it did. */
   answerLostSession?: (exchange: Exchange) => boolean
-  /** The URL rules that refuse somebody. */
-  restricted?: readonly Matcher[]
+  rules?: RuleBook
+  anonymous?: AnonymousAuthentication
+  isThrottled?: boolean
+  csrfIgnored?: readonly Matcher[]
   isLogout?: (exchange: Exchange) => boolean
   /** Clears a remember-me cookie that is not this user's. */
   forgetOthers?: (exchange: Exchange, username: string) => Promise<void>

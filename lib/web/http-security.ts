@@ -192,7 +192,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   protected override async performBuild (): Promise<SecurityFilterChain> {
     const { runtime, index, name } = this.#placed
     if (this.#selectors?.length === 0) throw invalidOption('requestMatchers() names no requests, so its chain is unreachable.', 'add antMatchers(…) to it.')
-    if (!this.getConfigurer('authorizeRequests')) authorizeRequestsConfigurer().anyRequest().authenticated().configure(this)
+    if (!this.getConfigurer('authorizeRequests')) authorizeRequestsConfigurer(() => undefined).anyRequest().authenticated().configure(this)
 
     // The chain itself vouches for users whom a custom filter signs in.
     const sources = this.getSharedObject(SOURCES)

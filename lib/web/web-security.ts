@@ -5,6 +5,7 @@ import { OBSERVER } from '../authentication/observer.js'
 import { passwordEncoder } from '../authentication/passwords/encoder.js'
 import { ProviderManager } from '../authentication/provider-manager.js'
 import { USER_MANAGERS } from '../authentication/users/user-source.js'
+import { KEYWORDS } from '../authorization/conditions.js'
 import { Hierarchy } from '../authorization/hierarchy.js'
 import { ConfiguredSecurityBuilder } from '../builder/configured-security-builder.js'
 import { type Spellings, spellings } from '../builder/configurer.js'
@@ -110,13 +111,13 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
     const earlier = [...ignored]
     // A default configurer gives every chain the same rules, and one of them enforces each.
     const enforced = new Set<string>()
-    for (const { name, matchers, services: { restricted = [] } } of chains) {
+    for (const { name, matchers, services: { rules } } of chains) {
       const hiding = matchers.map((matcher) => earlier.find((each) => covers(each, matcher, this.#runtime.routing)))
       if (hiding.every(Boolean)) {
         throw new ConfigurationError('FST_SEC_CHAIN_UNREACHABLE', `No request can reach the chain "${name}": ${hiding[0]?.description} takes them first.`,
           'put the narrower chain first, and give every chain but the last a matcher such as antMatcher(\'/api/**\').')
       }
-      for (const rule of restricted) {
+      for (const { matcher: rule } of rules?.all.filter(({ access }) => access.condition !== KEYWORDS.permitAll) ?? []) {
         const taker = enforced.has(rule.description) ? undefined : earlier.find((each) => covers(each, rule, this.#runtime.routing))
         if (taker) {
           throw new ConfigurationError('FST_SEC_RULE_HIDDEN',

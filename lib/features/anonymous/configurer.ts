@@ -2,6 +2,7 @@ import type { AnonymousAuthentication } from '../../../types/authentication.js'
 import { expectText, expectTexts } from '../../support/expect.js'
 import { step } from '../../web/filters/step.js'
 import type { HttpSecurity } from '../../web/http-security.js'
+import { SERVICES } from '../../web/wiring.js'
 
 /** Gives a stranger an identity, so that rules and handlers need no special case for one. */
 export class AnonymousConfigurer {
@@ -22,6 +23,7 @@ export class AnonymousConfigurer {
     const name = this.#principal
     const anonymous: AnonymousAuthentication =
       Object.freeze({ name, principal: name, authorities: Object.freeze(this.#authorities), anonymous: true, rememberMe: false, details: null })
+    http.getSharedObject(SERVICES).anonymous = anonymous
     http.addFilter({
       name: 'anonymous',
       onRequest: step((exchange) => {

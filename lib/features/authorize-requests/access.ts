@@ -1,20 +1,9 @@
-import type { Authentication } from '../../../types/authentication.js'
 import type { AccessCheck } from '../../../types/authorization.js'
-import type { Awaitable } from '../../../types/common.js'
 import { type Condition, runCheck } from '../../authorization/conditions.js'
 import { addressList } from '../../support/addresses.js'
 import { expectFunction } from '../../support/expect.js'
 import { hasUntrustedProxy } from '../../web/firewall/proxies.js'
-import type { Matcher } from '../../web/matchers/matcher.js'
-import type { Target } from '../../web/matchers/target.js'
-
-/** What a URL rule asks of the requests that it matches. */
-export interface Access {
-  readonly description: string
-  /** Set when the authentication alone decides. */
-  readonly condition?: Condition
-  grants (authentication: Authentication | null, target: Target, matcher: Matcher): Awaitable<boolean>
-}
+import type { Access } from '../../web/rules/rule.js'
 
 export const conditionAccess = (condition: Condition): Access => ({ description: condition.description, condition, grants: condition.holds })
 

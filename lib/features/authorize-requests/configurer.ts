@@ -4,10 +4,13 @@ import { type Condition, type Grant, grantCondition, KEYWORDS } from '../../auth
 import type { Hierarchy } from '../../authorization/hierarchy.js'
 import type { Applied } from '../../builder/configurer.js'
 import { invalidOption } from '../../errors/configuration.js'
+import { type CallSite, callSite } from '../../support/call-site.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { type Selecting, selecting } from '../../web/matchers/selectors.js'
+import { RuleBook } from '../../web/rules/decide.js'
+import type { Access } from '../../web/rules/rule.js'
 import { HIERARCHY, OPEN_REQUESTS, SERVICES } from '../../web/wiring.js'
-import { type Access, checkAccess, conditionAccess, ipAccess } from './access.js'
+import { checkAccess, conditionAccess, ipAccess } from './access.js'
 import { authorizationFilter } from './filter.js'
 import { compileRules, type Declaration } from './rules.js'
 
@@ -35,11 +38,11 @@ export interface AuthorizeRequestsConfigurer extends Selecting<AccessChoices<Aut
   configure (http: HttpSecurity): void
 }
 
-export function authorizeRequestsConfigurer (): AuthorizeRequestsConfigurer {
+export function authorizeRequestsConfigurer (siteOf: () => CallSite | undefined = callSite): AuthorizeRequestsConfigurer {
   const declarations: Declaration[] = []
   const configurer: AuthorizeRequestsConfigurer = {
     ...selecting((selectors) => {
-      const declaration: Declaration = { selectors, access: undefined }
+      const declaration: Declaration = { selectors, site: siteOf(), access: undefined }
       declarations.push(declaration)
       return accessChoices((access) => {
         if (declaration.access) throw invalidOption('One rule was given two kinds of access.', 'combine them in access(check), or use the route\'s authorize option.')
@@ -50,8 +53,7 @@ export function authorizeRequestsConfigurer (): AuthorizeRequestsConfigurer {
 
     configure (http) {
       const rules = compileRules(declarations, http.getSharedObject(OPEN_REQUESTS), http.getSharedObject(HIERARCHY), http.runtime.routing)
-      http.getSharedObject(SERVICES).restricted = rules.filter(({ access }) => access.condition !== KEYWORDS.permitAll).map(({ matcher }) => matcher)
-      http.addFilter(authorizationFilter(rules))
+      http.addFilter(authorizationFilter(http.getSharedObject(SERVICES).rules = new RuleBook(rules)))
     }
   }
   return configurer

@@ -2,37 +2,33 @@ import type { Filter } from '../../../types/http.js'
 import { isSignedIn } from '../../authentication/authentication.js'
 import { AccessDeniedError } from '../../errors/refusals.js'
 import { andThen } from '../../support/awaitable.js'
+import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
-import { decide, rulesByRoute } from './decide.js'
-import type { Rule } from './rules.js'
+import type { Decision, RuleBook } from '../../web/rules/decide.js'
+import { groundsOf } from '../../web/rules/reasons.js'
 
-function enforce (granted: boolean): void {
-  if (!granted) throw new AccessDeniedError()
+function enforce (exchange: Exchange, decision: Decision): void {
+  if (decision.granted) return
+  exchange.grounds = groundsOf(decision, exchange.route, exchange.request.authentication)
+  throw new AccessDeniedError()
 }
 
-export function authorizationFilter (rules: readonly Rule[]): Filter {
-  const rulesFor = rulesByRoute(rules)
-  return {
-    name: 'authorization',
+export const authorizationFilter = (rules: RuleBook): Filter => ({
+  name: 'authorization',
 
-    onRequest: step((exchange) => {
-      const { request: { authentication }, route, method, secondReading, claimedBy } = exchange
-      if (claimedBy !== undefined) return
-      const requirement = route?.requirement
-      exchange.checkPending = requirement?.check !== undefined
+  onRequest: step((exchange) => {
+    if (exchange.claimedBy !== undefined) return
+    exchange.checkPending = exchange.route?.requirement?.check !== undefined
+    return andThen(rules.decide(exchange, exchange.request.authentication), (decision) => enforce(exchange, decision))
+  }),
 
-      let granted = decide(rulesFor(route, method), requirement, authentication, exchange)
-      if (secondReading) granted = andThen(granted, (first) => first && decide(rules, requirement, authentication, secondReading))
-      return andThen(granted, enforce)
-    }),
-
-    preHandler: step((exchange) => {
-      // A claimed request skipped the rules, so it must not get past the filter that claimed it.
-      enforce(exchange.claimedBy === undefined)
-      if (!exchange.checkPending) return
-      exchange.checkPending = false
-      const { request, route } = exchange
-      return andThen(isSignedIn(request.authentication) && (route?.requirement?.check?.(request.authentication, request) ?? false), enforce)
-    })
-  }
-}
+  preHandler: step((exchange) => {
+    // A claimed request skipped the rules, so it must not get past the filter that claimed it.
+    if (exchange.claimedBy !== undefined) throw new AccessDeniedError()
+    if (!exchange.checkPending) return
+    exchange.checkPending = false
+    const { request, route } = exchange
+    const verdict = isSignedIn(request.authentication) && (route?.requirement?.check?.(request.authentication, request) ?? false)
+    return andThen(verdict, (granted) => enforce(exchange, { granted, by: 'route' }))
+  })
+})

@@ -1,21 +1,18 @@
 import { KEYWORDS } from '../../authorization/conditions.js'
 import type { Hierarchy } from '../../authorization/hierarchy.js'
 import { ConfigurationError } from '../../errors/configuration.js'
+import type { CallSite } from '../../support/call-site.js'
 import { EarlierMatchers } from '../../web/matchers/covers.js'
 import { compileMatchers, type Matcher } from '../../web/matchers/matcher.js'
 import { describeSelector, type Selector } from '../../web/matchers/selectors.js'
 import type { Routing } from '../../web/matchers/target.js'
-import { type Access, conditionAccess } from './access.js'
+import type { Access, Rule } from '../../web/rules/rule.js'
+import { conditionAccess } from './access.js'
 
 export interface Declaration {
   readonly selectors: readonly Selector[]
+  readonly site: CallSite | undefined
   access: ((hierarchy: Hierarchy) => Access) | undefined
-}
-
-/** One pattern of a declaration. */
-export interface Rule {
-  readonly matcher: Matcher
-  readonly access: Access
 }
 
 /** Puts the open requests first, and stops start-up for a rule that could never decide anything. */
@@ -39,7 +36,7 @@ export function compileRules (declarations: readonly Declaration[], open: readon
       if (access.condition !== KEYWORDS.permitAll && opened.hiding(matcher)) {
         throw hidden(matcher, 'the login or logout configurer keeps that path open', 'remove the rule, or that configurer\'s permitAll().')
       }
-      rules.push({ matcher, access })
+      rules.push({ matcher, access, site: declaration.site })
     }
     for (const matcher of matchers) earlier.add(matcher)
   }

@@ -33,7 +33,8 @@ export class CsrfConfigurer {
   }
 
   configure (http: HttpSecurity): void {
-    http.addFilter(csrfFilter({ ignored: compileMatchers([...this.#ignored, ...http.getSharedObject(CSRF_EXEMPT)], http.runtime.routing), headerName: this.#names.headerName, spa: this.#spa }))
+    const ignored = http.getSharedObject(SERVICES).csrfIgnored = compileMatchers([...this.#ignored, ...http.getSharedObject(CSRF_EXEMPT)], http.runtime.routing)
+    http.addFilter(csrfFilter({ ignored, headerName: this.#names.headerName, spa: this.#spa }))
   }
 
   get #names (): typeof DEFAULT_CSRF_NAMES {

@@ -1,6 +1,6 @@
 import { expectInteger, expectNumber } from '../../support/expect.js'
 import type { HttpSecurity } from '../../web/http-security.js'
-import { LOGIN_GUARD } from '../../web/wiring.js'
+import { LOGIN_GUARD, SERVICES } from '../../web/wiring.js'
 import { loginThrottle } from './throttle.js'
 
 const ACCOUNT_FACTOR = 5
@@ -31,6 +31,7 @@ export class LoginThrottleConfigurer {
 
   init (http: HttpSecurity): void {
     const { store, sources } = http.runtime
+    http.getSharedObject(SERVICES).isThrottled = true
     http.setSharedObject(LOGIN_GUARD, loginThrottle(store, {
       maxFailures: this.#maxFailures,
       maxAccountFailures: this.#maxAccountFailures ?? ACCOUNT_FACTOR * this.#maxFailures,

@@ -109,6 +109,9 @@ export class RememberMeConfigurer {
     const validityMs = this.#cookie.validitySeconds * 1000
     logins.remembersFor(validityMs)
     if (!this.#isPersistent) {
+      if (this.#key !== undefined && this.#key.length < 32) {
+        runtime.events.weakSetting('rememberMe.key', 'The remember-me key is short. With it and a copy of the users\' table, anyone can forge a cookie.', 'use 32 random characters.')
+      }
       const keys = this.#key === undefined ? secrets.digests('remember-me key', '') : [this.#key] as const
       return signedTokens({ keys, validityMs, matchingAlgorithm: this.#matchingAlgorithm, users, logins })
     }

@@ -1,15 +1,21 @@
 import { isSignedIn } from '../../authentication/authentication.js'
 import { AuthenticationError, isSecurityError, RequestError, type SecurityError } from '../../errors/refusals.js'
 import type { Exchange } from '../exchange.js'
+import type { Grounds } from '../rules/reasons.js'
 import { ACCESS_DENIED, type Refusal, sendRefusal, UNAUTHENTICATED } from './send.js'
 
 /** Fastify would send anything else as a payload, with status 200. */
 export const asError = (thrown: unknown): Error => thrown instanceof Error ? thrown : new Error('Something other than an Error was thrown')
 
+/** An application's own message may hold anything, so it stays out of the log. */
+const groundsOfError = ({ code, message }: SecurityError): Grounds => code.startsWith('FST_SEC_CSRF_')
+  ? { rule: 'csrf', reason: message }
+  : { rule: null, reason: `A filter, a check or the handler refused the request with ${code}.` }
+
 /** Reports a refusal, and answers it. */
 export function refuse (exchange: Exchange, error: SecurityError): void {
   const { request, reply, runtime, chain } = exchange
-  runtime.events.refused(error, request.authentication, exchange)
+  runtime.events.refused(error, request.authentication, exchange, { chain: chain?.name ?? null, ...exchange.grounds ?? groundsOfError(error) })
   exchange.answered = false
   reply.removeHeader('location')
   if (error.code === 'FST_SEC_CSRF_MISSING' && chain?.services.answerLostSession?.(exchange)) return

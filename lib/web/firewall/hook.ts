@@ -4,8 +4,10 @@ import { asError, refuse } from '../answers/refuse.js'
 import { Exchange, exchangeOf } from '../exchange.js'
 import type { FilterChain } from '../filter-chain.js'
 import type { FilterChainProxy } from '../filter-chain-proxy.js'
+import { markOf } from '../marked-requests.js'
 import { anyMatches } from '../matchers/matcher.js'
 import { foldCase, type Target } from '../matchers/target.js'
+import { describeOption } from '../rules/reasons.js'
 import type { Runtime } from '../runtime.js'
 import { hasUntrustedProxy } from './proxies.js'
 import { ambiguous, expectOneRoute, secondReadingOf } from './second-reading.js'
@@ -31,7 +33,10 @@ export function firewallHook ({ firewall: readPath, ignored, chains }: FilterCha
     exchange.secondReading = secondReadingOf(exchange)
     if (exchange.secondReading && chainFor(exchange.secondReading) !== chain) throw ambiguous('an encoded or a trailing slash')
     // Start-up refuses a route that is wholly outside the chains. This is for one that is partly so.
-    if (!chain && exchange.route?.requirement?.restricts) throw new AccessDeniedError()
+    if (!chain && exchange.route?.requirement?.restricts) {
+      exchange.grounds = { rule: describeOption(exchange.route), reason: 'No chain takes this request, so nothing could enforce the route\'s option.' }
+      throw new AccessDeniedError()
+    }
     exchange.chain = chain
   }
 
@@ -42,11 +47,13 @@ export function firewallHook ({ firewall: readPath, ignored, chains }: FilterCha
       events.warn('FST_SEC_UNTRUSTED_PROXY', 'Forwarded headers arrived from a peer that trustProxy does not name. They are ignored, so cookies ' +
       'may lack Secure, and hasIpAddress() refuses such requests. Fix: set Fastify\'s trustProxy to the addresses of your proxies.')
     }
+    const intercept = markOf(request)?.intercept
     try {
       admit(exchange)
     } catch (error) {
-      return isSecurityError(error) ? refuse(exchange, error) : done(asError(error))
+      return isSecurityError(error) ? (intercept ?? refuse)(exchange, error) : done(asError(error))
     }
+    if (intercept) return intercept(exchange, undefined)
     if (exchange.chain) reply.send = sendAndNote
     done()
   }

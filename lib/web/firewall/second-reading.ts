@@ -33,6 +33,8 @@ const isPrefixRoot = ({ options }: Route): boolean => 'routePath' in options && 
 function otherPath ({ path, route, routeUrl, runtime }: Exchange): string | undefined {
   // A wildcard's handler cannot tell `%2F` from `/`.
   if (routeUrl?.endsWith('*')) return path.includes(ENCODED_SLASH) ? trimSlash(path.replaceAll(ENCODED_SLASH, '/').replace(/\/+/g, '/'), runtime.routing) : undefined
+  // The router lets `/users/` reach `/users/:id`, which a rule for `/users/{id}` must not miss.
+  if (path.endsWith('/') && routeUrl !== undefined && /\/:\w+$/.test(routeUrl) && route && !isPrefixRoot(route)) return `${path}-`
   // The route `/` under the prefix `/admin` serves `/admin/` too.
   return path.length > 1 && path.endsWith('/') && route && isPrefixRoot(route) ? path.slice(0, -1) : undefined
 }

@@ -102,7 +102,8 @@ function compileAnt (pattern: string, routing: Routing): Compiled {
     reachOf (route) {
       if (clash(ant.leading, route.leading)) return 'never'
       if (route.path !== undefined) return reachOfStatic(route.path, matchesPath)
-      return ant.covers(route.pattern) ? 'always' : 'maybe'
+      if (ant.covers(route.pattern)) return 'always'
+      return route.mayFit(ant) ? 'maybe' : 'never'
     }
   }
 }

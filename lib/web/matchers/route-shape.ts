@@ -24,6 +24,10 @@ export class RouteShape {
     this.#routing = routing
   }
 
+  /** False only if the pattern surely matches none of the route's paths. */
+  mayFit (pattern: AntPattern): boolean {
+    return pattern.mayMatch(this.leading, this.#isOpenEnded)  }
+
   /** A pattern that matches at least the route's paths. */
   get pattern (): AntPattern {
     const ending = this.#isOpenEnded ? '/**' : this.url.endsWith('/') ? '/' : ''

@@ -1,6 +1,7 @@
 import type { FastifyContextConfig, FastifyInstance, RouteOptions } from 'fastify'
 import { ConfigurationError } from '../../errors/configuration.js'
 import { isSecurityError, RequestError } from '../../errors/refusals.js'
+import { callSite } from '../../support/call-site.js'
 import { refuse } from '../answers/refuse.js'
 import { findExchange } from '../exchange.js'
 import { RouteShape } from '../matchers/route-shape.js'
@@ -19,6 +20,8 @@ const CORS_ROUTE = '└── * (OPTIONS)'
 export class RouteTable {
   readonly all: Route[] = []
   readonly forwards = new Forwards()
+  /** True once the application is ready, and each `authorize` is compiled. */
+  isComplete = false
   readonly #routing: Routing
 
   constructor (routing: Routing) {
@@ -51,7 +54,8 @@ export class RouteTable {
   }
 
   #add (options: RouteOptions, instance: FastifyInstance, hooked: boolean): Route {
-    const route = { options, instance, hooked, methods: [options.method].flat(), shape: new RouteShape(options.url, this.#routing), requirement: undefined }
+    const site = options.authorize ?? options.config?.authorize ? callSite() : undefined
+    const route = { options, instance, hooked, site, methods: [options.method].flat(), shape: new RouteShape(options.url, this.#routing), requirement: undefined }
     this.all.push(route)
     return route
   }

@@ -1,5 +1,6 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import type { Requirement } from '../../authorization/requirement.js'
+import type { CallSite } from '../../support/call-site.js'
 import type { RouteShape } from '../matchers/route-shape.js'
 
 /** One of the application's routes, or one of our endpoints. */
@@ -10,6 +11,8 @@ export interface Route {
   readonly methods: readonly string[]
   /** False for a route beyond the context in which the plugin was registered. */
   readonly hooked: boolean
+  /** Known for a route that has an `authorize` option. */
+  readonly site: CallSite | undefined
   /** Both are final once the application is ready. */
   shape: RouteShape
   requirement: Requirement | undefined

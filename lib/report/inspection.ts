@@ -1,0 +1,47 @@
+import type { FastifyInstance } from 'fastify'
+import type { Authentication } from '../../types/authentication.js'
+import type { AccessRow, Verdict } from '../../types/report.js'
+import { ConfigurationError } from '../errors/configuration.js'
+import type { FilterChain } from '../web/filter-chain.js'
+import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
+import type { Route } from '../web/routes/route.js'
+import type { Runtime } from '../web/runtime.js'
+import { type Path, PathFinder } from './paths.js'
+import { rowOf, verdictOf } from './rows.js'
+
+/** Where `fastify.security` keeps its Inspection. The command line may be another copy of the package than the application's. */
+export const INSPECTION = Symbol.for('fastify-security.inspection')
+
+export interface InspectedRoute {
+  readonly row: AccessRow
+  readonly route: Route
+  readonly paths: readonly Path[]
+  readonly chains: readonly FilterChain[]
+  verdictFor (user: Authentication): Verdict
+}
+
+/** What the report, the command line and the OpenAPI helper know of an application. */
+export class Inspection {
+  readonly proxy: FilterChainProxy
+  readonly runtime: Runtime
+
+  constructor (proxy: FilterChainProxy, runtime: Runtime) {
+    this.proxy = proxy
+    this.runtime = runtime
+  }
+
+  /** One for each method of each route, sorted by URL and method. */
+  routes (): InspectedRoute[] {
+    const { all, isComplete } = this.runtime.routes
+    if (!isComplete) throw new ConfigurationError('FST_SEC_NOT_READY', 'The routes are not all known yet.', 'await fastify.ready() first.')
+    const finder = new PathFinder(this.proxy, all)
+    const compare = (a: string, b: string): number => Number(a > b) - Number(a < b)
+    return all.flatMap((route) => route.methods.map((method): InspectedRoute => {
+      const paths = finder.pathsOf(route, method)
+      const chains = [...new Set(paths.flatMap(({ chain }) => chain ?? []))]
+      return { route, paths, chains, row: rowOf(route, method, paths, finder), verdictFor: (user) => verdictOf(paths, route, user) }
+    })).sort(({ row: a }, { row: b }) => compare(a.url, b.url) || compare(a.method, b.method))
+  }
+}
+
+export const inspectionOf = (app: FastifyInstance): Inspection | undefined => (app.security as { [INSPECTION]?: Inspection } | undefined)?.[INSPECTION]

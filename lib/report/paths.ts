@@ -1,0 +1,64 @@
+// Follows a route's requests through the chains and their rules, without a request.
+import type { FilterChain } from '../web/filter-chain.js'
+import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
+import { type Matcher, methodCovers, type Reach } from '../web/matchers/matcher.js'
+import { isOwnEndpoint } from '../web/routes/endpoints.js'
+import type { Route } from '../web/routes/route.js'
+import { yieldsTo } from '../web/rules/decide.js'
+import type { Rule } from '../web/rules/rule.js'
+
+/** One way that a request can take. */
+export interface Path {
+  /** Missing where no filter runs. */
+  readonly chain: FilterChain | undefined
+  /** `route` is for the route's option alone. */
+  readonly by: Rule | 'route' | 'nothing' | 'endpoint' | 'ignored' | 'outside'
+  /** Which of the route's requests take it, unless it is the last. */
+  readonly when: string
+}
+
+export class PathFinder {
+  readonly #proxy: FilterChainProxy
+  /** Method and path of the routes without parameters, which the router prefers to any with. */
+  readonly #taken: ReadonlySet<string>
+
+  constructor (proxy: FilterChainProxy, routes: readonly Route[]) {
+    this.#proxy = proxy
+    this.#taken = new Set(routes.flatMap(({ methods, shape, options }) =>
+      shape.path === undefined || Object.keys(options.constraints ?? {}).length > 0 ? [] : methods.map((method) => `${method} ${shape.path}`)))
+  }
+
+  /** As `matcher.reach`, but exact for the URL as it was declared. */
+  reach (matcher: Matcher, method: string, { shape }: Route): Reach {
+    if (!methodCovers(matcher.selector.method, method)) return 'never'
+    if (shape.path !== undefined && matcher.matchesPath) return matcher.matchesPath(shape.path) ? 'always' : 'never'
+    const reach = matcher.reach(method, shape)
+    return reach === 'maybe' && matcher.literal !== undefined && this.#taken.has(`${method} ${matcher.literal}`) ? 'never' : reach
+  }
+
+  /** In the order in which they are tried. */
+  pathsOf (route: Route, method: string): Path[] {
+    const paths: Path[] = []
+    /** Adds the paths behind some matchers, and tells whether they take every request that is left. */
+    const follow = (matchers: readonly Matcher[], behind: (when: string) => Path[]): boolean => {
+      const reaching = matchers.filter((matcher) => this.reach(matcher, method, route) !== 'never')
+      if (reaching.length > 0) paths.push(...behind(reaching.map(({ description }) => description).join(', ')))
+      return reaching.some((matcher) => this.reach(matcher, method, route) === 'always')
+    }
+    const isCovered = route.hooked && (follow(this.#proxy.ignored, (when) => [{ chain: undefined, by: 'ignored', when }]) ||
+      this.#proxy.chains.some((chain) => follow(chain.matchers, (when) => this.#within(chain, route, method, when))))
+    return isCovered ? paths : [...paths, { chain: undefined, by: 'outside', when: '' }]
+  }
+
+  #within (chain: FilterChain, route: Route, method: string, when: string): Path[] {
+    if (isOwnEndpoint(route)) return [{ chain, by: 'endpoint', when }]
+    const paths: Path[] = []
+    for (const rule of chain.services.rules?.candidates(route, method) ?? []) {
+      const reach = this.reach(rule.matcher, method, route)
+      if (reach === 'never') continue
+      paths.push({ chain, by: yieldsTo(rule, route.requirement) ? 'route' : rule, when: reach === 'always' ? when : rule.matcher.description })
+      if (reach === 'always') return paths
+    }
+    return [...paths, { chain, by: route.requirement ? 'route' : 'nothing', when }]
+  }
+}

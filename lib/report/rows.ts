@@ -1,0 +1,59 @@
+import type { Authentication } from '../../types/authentication.js'
+import type { AccessRow, Verdict } from '../../types/report.js'
+import { KEYWORDS } from '../authorization/conditions.js'
+import type { Requirement } from '../authorization/requirement.js'
+import type { Route } from '../web/routes/route.js'
+import type { Path, PathFinder } from './paths.js'
+
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE']
+
+/** What all agree on. */
+const common = (verdicts: readonly Verdict[]): Verdict => verdicts.every((each) => each === verdicts[0]) ? verdicts[0] ?? false : 'depends'
+
+function verdictOn ({ chain, by }: Path, requirement: Requirement | undefined, user: Authentication | undefined): Verdict {
+  // The firewall refuses a route with an option where no chain would enforce it.
+  if (by === 'ignored' || by === 'outside') return !requirement?.restricts
+  if (by === 'endpoint' || by === 'nothing') return by === 'endpoint'
+  const authentication = user ?? chain?.services.anonymous ?? null
+  const ofRule = by === 'route' ? true : by.access.condition?.holds(authentication) ?? 'depends'
+  if (!ofRule || requirement?.holds(authentication) === false) return false
+  return requirement?.check ? 'depends' : ofRule
+}
+
+/** Whether the user, or else a stranger, gets in. */
+export const verdictOf = (paths: readonly Path[], { requirement }: Route, user?: Authentication): Verdict =>
+  common(paths.map((path) => verdictOn(path, requirement, user)))
+
+function accessOn ({ by }: Path, requirement: Requirement | undefined): string {
+  if (by === 'ignored' || by === 'outside') return requirement?.restricts ? 'denyAll' : by === 'ignored' ? by : 'unprotected'
+  if (typeof by === 'string') return by === 'route' ? requirement?.description ?? '' : by === 'endpoint' ? 'permitAll' : 'denyAll'
+  const { description, condition } = by.access
+  if (!requirement?.restricts || condition === KEYWORDS.denyAll) return description
+  const isImplied = condition === KEYWORDS.permitAll || (condition === KEYWORDS.authenticated && !requirement.opens) ||
+    requirement.description.split(' and ').includes(description)
+  return isImplied || requirement.description === 'denyAll' ? requirement.description : `${description} and ${requirement.description}`
+}
+
+/** Such as `permitAll for /files/open/**; else authenticated`. */
+function accessOf (paths: readonly Path[], { requirement }: Route): string {
+  const texts = paths.map((path) => accessOn(path, requirement))
+  const last = texts.at(-1) ?? ''
+  const special = texts.slice(0, texts.findLastIndex((text) => text !== last) + 1).map((text, index) => `${text} for ${paths[index]?.when}`)
+  return special.length === 0 ? last : `${special.join('; ')}; else ${last}`
+}
+
+function csrfOn ({ chain }: Path, route: Route, method: string, finder: PathFinder): Verdict {
+  const reaches = SAFE_METHODS.includes(method) ? undefined : chain?.services.csrfIgnored?.map((matcher) => finder.reach(matcher, method, route))
+  return !reaches || reaches.includes('always') ? false : reaches.includes('maybe') ? 'depends' : true
+}
+
+export function rowOf (route: Route, method: string, paths: readonly Path[], finder: PathFinder): AccessRow {
+  return {
+    method,
+    url: route.shape.url,
+    chain: [...new Set(paths.flatMap(({ chain }) => chain?.name ?? []))].join(' or ') || null,
+    access: accessOf(paths, route),
+    public: verdictOf(paths, route),
+    csrf: common(paths.map((path) => csrfOn(path, route, method, finder)))
+  }
+}

@@ -1,0 +1,30 @@
+import type { Authentication } from '../../../types/authentication.js'
+import { isSignedIn } from '../../authentication/authentication.js'
+import { describeRoute, type Route } from '../routes/route.js'
+import type { Decision } from './decide.js'
+import type { Rule } from './rule.js'
+
+/** Why a request was let in or refused. It is for logs and developers, and never for a client. */
+export interface Grounds {
+  readonly rule: string | null
+  readonly reason: string
+}
+
+const at = (place: string | undefined): string => place === undefined ? '' : ` at ${place}`
+
+export const describeRule = ({ matcher, access, site }: Rule): string => `${matcher.description} ${access.description}${site ? at(site()) : ' (built in)'}`
+
+export const describeOption = (route: Route): string => `authorize ${route.requirement?.description} on ${describeRoute(route)}${at(route.site?.())}`
+
+function whoIs (authentication: Authentication | null): string {
+  if (!isSignedIn(authentication)) return 'The visitor is not signed in'
+  return `The user${authentication.rememberMe ? ' is only remembered, and' : ''} holds ${[authentication.authorities].flat().join(', ') || 'no authorities'}`
+}
+
+export function groundsOf ({ granted, by }: Decision, route: Route | undefined, authentication: Authentication | null): Grounds {
+  if (by === 'nothing') return { rule: null, reason: 'No URL rule matches the request, and no authorize option covers it.' }
+  // Where both let the request in, the option is the narrower.
+  const isOption = by === 'route' || (granted && route?.requirement?.restricts)
+  const [rule, access] = isOption ? [describeOption(route as Route), route?.requirement?.description] : [describeRule(by), by.access.description]
+  return { rule, reason: `${whoIs(authentication)}, and ${access} ${granted ? 'allows' : 'refuses'} the request.` }
+}

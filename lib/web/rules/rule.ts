@@ -1,0 +1,22 @@
+import type { Authentication } from '../../../types/authentication.js'
+import type { Awaitable } from '../../../types/common.js'
+import type { Condition } from '../../authorization/conditions.js'
+import type { CallSite } from '../../support/call-site.js'
+import type { Matcher } from '../matchers/matcher.js'
+import type { Target } from '../matchers/target.js'
+
+/** What a URL rule asks of the requests that it matches. */
+export interface Access {
+  readonly description: string
+  /** Set when the authentication alone decides. */
+  readonly condition?: Condition
+  grants (authentication: Authentication | null, target: Target, matcher: Matcher): Awaitable<boolean>
+}
+
+/** One pattern of a URL rule. Requests, the report and explanations are all judged by these. */
+export interface Rule {
+  readonly matcher: Matcher
+  readonly access: Access
+  /** Missing for a rule that the plugin adds by itself. */
+  readonly site?: CallSite | undefined
+}
