@@ -3,6 +3,7 @@ import type { SecurityFilterChain } from '../../types/http.js'
 import type { ProviderManager } from '../authentication/provider-manager.js'
 import type { Hierarchy } from '../authorization/hierarchy.js'
 import type { AccessDeniedError, AuthenticationError } from '../errors/refusals.js'
+import type { SessionPolicy } from '../sessions/policy.js'
 import type { Exchange } from './exchange.js'
 import type { PlacedFilter } from './filters/filter-order.js'
 import type { Matcher } from './matchers/matcher.js'
@@ -51,6 +52,12 @@ export interface ChainServices {
   /** Whether CORS names this request's origin, and lets it send credentials. */
   trustsOrigin?: (exchange: Exchange) => boolean
   bearer?: BearerServices
+  /** `sources` are those whose logins count here. It is missing where the application's own repository keeps logins. */
+  sessions?: { readonly creation: SessionPolicy['creation'], readonly sources: ReadonlySet<object> | undefined }
+  /** With no way to sign in, a stranger gets 403 in place of 401. */
+  lacksEntryPoint?: boolean
+  loginForm?: { readonly action: string, readonly usernameParameter: string, readonly passwordParameter: string }
+  logoutUrl?: string
 }
 
 /** A built chain, with the parts that the plugin needs to run it. */

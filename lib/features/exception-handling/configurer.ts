@@ -46,6 +46,7 @@ export class ExceptionHandlingConfigurer {
 
   configure (http: HttpSecurity): void {
     const page = this.#accessDeniedPage
+    http.getSharedObject(SERVICES).lacksEntryPoint = !this.#entryPoints.explicit && this.#entryPoints.defaults.length === 0
     http.getSharedObject(SERVICES).translate = translator({
       entryPoints: this.#entryPoints,
       accessDeniedHandler: this.#accessDeniedHandler,

@@ -3,7 +3,7 @@ import { expectBoolean, expectMethods } from '../../support/expect.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { loginFlow } from '../../web/login/flow.js'
 import { SECURITY_CONTEXT_REPOSITORY } from '../../web/shared-objects.js'
-import { LOGIN_RECORDS, SESSION_POLICY } from '../../web/wiring.js'
+import { LOGIN_RECORDS, SERVICES, SESSION_POLICY, SOURCES } from '../../web/wiring.js'
 import { withAsyncLocal } from './async-local.js'
 import { securityContextFilter } from './filter.js'
 import { SessionRepository } from './session-repository.js'
@@ -39,9 +39,12 @@ export class SecurityContextConfigurer {
   }
 
   configure (http: HttpSecurity): void {
+    const policy = http.getSharedObject(SESSION_POLICY)
+    const repository = http.getSharedObject(SECURITY_CONTEXT_REPOSITORY) as SecurityContextRepository
+    http.getSharedObject(SERVICES).sessions = { creation: policy.creation, sources: repository instanceof SessionRepository ? http.getSharedObject(SOURCES) : undefined }
     const filter = securityContextFilter({
-      policy: http.getSharedObject(SESSION_POLICY),
-      repository: http.getSharedObject(SECURITY_CONTEXT_REPOSITORY) as SecurityContextRepository,
+      policy,
+      repository,
       implicitLogin: this.#explicitSave ? undefined : loginFlow(http, 'securityContext')
     })
     http.addFilter(this.#asyncLocal ? withAsyncLocal(filter) : filter)
