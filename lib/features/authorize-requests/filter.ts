@@ -4,6 +4,7 @@ import { AccessDeniedError } from '../../errors/refusals.js'
 import { andThen } from '../../support/awaitable.js'
 import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
+import { markOf } from '../../web/marked-requests.js'
 import type { Decision, RuleBook } from '../../web/rules/decide.js'
 import { groundsOf } from '../../web/rules/reasons.js'
 
@@ -18,6 +19,9 @@ export const authorizationFilter = (rules: RuleBook): Filter => ({
 
   onRequest: step((exchange) => {
     if (exchange.claimedBy !== undefined) return
+    // A chain without securityContext has no earlier filter that reads the mark.
+    const marked = exchange.chain?.services.sessions ? undefined : markOf(exchange.request)?.user
+    if (marked && !isSignedIn(exchange.request.authentication)) exchange.authenticateAs(marked)
     exchange.checkPending = exchange.route?.requirement?.check !== undefined
     return andThen(rules.decide(exchange, exchange.request.authentication), (decision) => enforce(exchange, decision))
   }),

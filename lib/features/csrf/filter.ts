@@ -1,11 +1,12 @@
 import type { FastifyRequest } from 'fastify'
 import type { Filter } from '../../../types/http.js'
 import { AccessDeniedError } from '../../errors/refusals.js'
-import { DEFAULT_CSRF_NAMES, tokenMatches } from '../../sessions/csrf-token.js'
+import { DEFAULT_CSRF_NAMES, maskToken, tokenMatches } from '../../sessions/csrf-token.js'
 import { bodyField } from '../../web/body.js'
 import type { Exchange } from '../../web/exchange.js'
 import { bearerOf } from '../../web/filter-chain.js'
 import { step } from '../../web/filters/step.js'
+import { markOf } from '../../web/marked-requests.js'
 import { anyMatches, type Matcher } from '../../web/matchers/matcher.js'
 import { isCrossSite, isForeign } from './origin.js'
 import { lapsedId, prepareToken, sendToken } from './token-cookie.js'
@@ -79,9 +80,13 @@ export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter 
         return
       }
       if (isCrossSite(request) && !isTrusted(exchange)) throw crossSite()
+      const header = request.headers[headerKey]
+      if (header === undefined && markOf(request)?.withToken) {
+        request.raw.headers[headerKey] = maskToken(session.id().csrfSecret)
+        return
+      }
       const secret = (session.storedId ?? (spa ? lapsedId(session) : undefined))?.csrfSecret
       if (!secret) throw missing()
-      const header = request.headers[headerKey]
       if (header === undefined && isForm(request)) exchange.csrfPending = secret
       else verify(header, secret)
     }),

@@ -3,7 +3,7 @@ import { expectLocalUrl, pathOf } from '../../web/answers/urls.js'
 import { bodyField } from '../../web/body.js'
 import { configureLogin, type LoginConfigurer } from '../../web/login/configurer.js'
 import { type LoginSettings, setter } from '../../web/login/options.js'
-import { DEFAULT_LOGIN_URL, LOGIN_PAGE_FACTS } from '../../web/wiring.js'
+import { DEFAULT_LOGIN_URL, LOGIN_PAGE_FACTS, SERVICES } from '../../web/wiring.js'
 
 /** Signs in with a username and a password, posted as a form or as JSON. */
 export interface FormLoginConfigurer extends LoginConfigurer {
@@ -41,11 +41,12 @@ export function formLoginConfigurer (): FormLoginConfigurer {
 
     init (http) {
       const { usernameParameter, passwordParameter } = settings
+      const form = http.getSharedObject(SERVICES).loginForm = { action: action(), usernameParameter, passwordParameter }
       // Form login's page is the chain's, even if another login was applied first.
       Object.assign(http.getSharedObject(LOGIN_PAGE_FACTS), {
         url: settings.loginPage ?? DEFAULT_LOGIN_URL,
         custom: settings.loginPage !== undefined,
-        form: { action: action(), usernameParameter, passwordParameter }
+        form
       })
       login.init(http)
     }

@@ -83,6 +83,7 @@ export class LogoutConfigurer {
       remedy: 'move it with logout((logout) => logout.logoutUrl(…)), or switch it off with logout().disable().'
     })
     const matchers = compileMatchers(methods.flatMap((method) => requestsFor(url, method)), http.runtime.routing)
+    http.getSharedObject(SERVICES).logoutUrl = url
     http.getSharedObject(SERVICES).isLogout = (exchange) => anyMatches(matchers, exchange)
     http.addFilter(logoutFilter({
       matchers,

@@ -9,6 +9,7 @@ import type { Exchange } from '../../web/exchange.js'
 import { bearerOf } from '../../web/filter-chain.js'
 import { step } from '../../web/filters/step.js'
 import { asSecurityError, type LoginFlow } from '../../web/login/flow.js'
+import { markOf } from '../../web/marked-requests.js'
 import { SessionRepository } from './session-repository.js'
 
 export interface SecurityContextSettings {
@@ -27,7 +28,7 @@ export function securityContextFilter ({ policy, repository, implicitLogin }: Se
     ? (exchange: Exchange) => repository.load(exchange.request)
     : (exchange: Exchange) => orElse(() => andThen(repository.load(exchange.request), complete), fail)
 
-  const restore = (exchange: Exchange): Awaitable<void> => andThen(load(exchange), (authentication) => {
+  const restore = (exchange: Exchange): Awaitable<void> => andThen(markOf(exchange.request)?.user ?? load(exchange), (authentication) => {
     if (authentication) exchange.authenticateAs(authentication)
     return exchange.session?.touch()
   })

@@ -1,0 +1,84 @@
+import type { FastifyInstance, InjectOptions, LightMyRequestResponse } from 'fastify'
+import { ConfigurationError } from '../errors/configuration.js'
+import { inspectionOf } from '../report/inspection.js'
+import { expectKeys } from '../support/expect.js'
+import type { ChainServices } from '../web/filter-chain.js'
+import { installationsOf } from '../web/installations.js'
+import { injectMarked } from '../web/marked-requests.js'
+import { CookieJar } from './cookie-jar.js'
+import { lowerCased, prepare, type TestRequest } from './request.js'
+
+export interface BrowserOptions {
+  /** Sent with every request. `accept` is `text/html` unless it is set here. */
+  readonly headers?: InjectOptions['headers']
+  /** The name of the chain to sign in to and out of. The default is the last one with form login. */
+  readonly chain?: string
+}
+
+type Verb = (url: string, options?: Omit<TestRequest, 'url' | 'method'>) => Promise<LightMyRequestResponse>
+
+/** One visitor. It keeps cookies and adds CSRF tokens, and follows no redirect. */
+export interface Browser extends Readonly<Record<'get' | 'head' | 'options' | 'post' | 'put' | 'patch' | 'delete', Verb>> {
+  /** The values in the jar, by name. */
+  readonly cookies: Readonly<Record<string, string>>
+  inject (request: TestRequest | string): Promise<LightMyRequestResponse>
+  /** Posts the login form, with any further `fields`. Gives the endpoint's answer, also when the login fails. */
+  login (username: string, password: string, fields?: Record<string, string>): Promise<LightMyRequestResponse>
+  /** Posts to the logout endpoint, and gives its answer. */
+  logout (): Promise<LightMyRequestResponse>
+}
+
+function pathOf ({ url, path }: InjectOptions): string {
+  const target = url ?? path ?? '/'
+  const text = typeof target === 'string' ? target : target.pathname
+  return text.replace(/^https?:\/\/[^/]*|[?#].*/gs, '') || '/'
+}
+
+export function browser (app: FastifyInstance, options: BrowserOptions = {}): Browser {
+  const { headers: defaults, chain: chainName } = expectKeys(options, ['headers', 'chain'], 'The options of browser()')
+  const jar = new CookieJar()
+
+  async function inject (request: TestRequest | string): Promise<LightMyRequestResponse> {
+    const { options, withToken } = prepare(request)
+    const path = pathOf(options)
+    const headers: NonNullable<InjectOptions['headers']> = { accept: 'text/html', ...lowerCased(defaults), ...options.headers }
+    // Of two cookies with one name the first counts, so the test's own go before the jar's.
+    const own = Object.entries(options.cookies ?? {}).map(([name, value]) => `${name}=${encodeURIComponent(typeof value === 'string' ? value : String(value.value))}`)
+    const cookie = [headers.cookie ?? [], own, jar.pairsFor(path)].flat().join('; ')
+    const response = await injectMarked(app, { ...options, cookies: {}, headers: { ...headers, ...cookie && { cookie } } }, { withToken })
+    jar.take(response, path)
+    return response
+  }
+
+  async function find<Key extends 'loginForm' | 'logoutUrl'> (key: Key, caller: string, feature: string): Promise<NonNullable<ChainServices[Key]>> {
+    await app.ready()
+    const chains = installationsOf(app, 'browser()').flatMap(({ fastify }) => inspectionOf(fastify)?.proxy.chains ?? [])
+    const named = chains.filter(({ name }) => chainName === undefined || name === chainName)
+    const found = (named.findLast(({ services }) => services.loginForm) ?? named.at(-1))?.services[key]
+    if (found) return found
+    const searched = chainName === undefined ? 'The application has no' : `There is no chain "${chainName}" with`
+    throw new ConfigurationError('FST_SEC_FEATURE_MISSING', `${searched} ${feature}, which ${caller} needs.`,
+      `add http.${feature}, or use injectAs(). The chains are ${chains.map(({ name }) => `"${name}"`).join(', ')}.`)
+  }
+
+  const verb = (method: NonNullable<InjectOptions['method']>): Verb => (url, more) => inject({ ...more, method, url })
+
+  return {
+    get cookies () { return jar.values },
+    inject,
+    get: verb('GET'),
+    head: verb('HEAD'),
+    options: verb('OPTIONS'),
+    post: verb('POST'),
+    put: verb('PUT'),
+    patch: verb('PATCH'),
+    delete: verb('DELETE'),
+
+    async login (username, password, fields = {}) {
+      const { action, usernameParameter, passwordParameter } = await find('loginForm', 'login()', 'formLogin()')
+      return await inject({ method: 'POST', url: action, form: { [usernameParameter]: username, [passwordParameter]: password, ...fields } })
+    },
+
+    logout: async () => await inject({ method: 'POST', url: await find('logoutUrl', 'logout()', 'logout()') })
+  }
+}

@@ -1,0 +1,40 @@
+import type { FastifyInstance, LightMyRequestResponse } from 'fastify'
+import type { UserAuthentication } from '../../types/authentication.js'
+import type { Authority, Role } from '../../types/common.js'
+import { erased, toAuthentication } from '../authentication/authentication.js'
+import { roleAuthorities } from '../authentication/roles.js'
+import { expectArray, expectBoolean, expectKeys, expectText } from '../support/expect.js'
+import { installationsOf } from '../web/installations.js'
+import { injectMarked } from '../web/marked-requests.js'
+import { prepare, type TestRequest } from './request.js'
+
+export interface TestUser {
+  readonly name: string
+  readonly roles?: readonly Role[]
+  readonly authorities?: readonly Authority[]
+  /** The default is `{ username, authorities }`, as a user service gives. */
+  readonly principal?: unknown
+  /** As if a remember-me cookie had signed the user in. */
+  readonly rememberMe?: boolean
+}
+
+function authenticationOf (user: TestUser): UserAuthentication {
+  const { name, roles = [], authorities = [], principal, rememberMe = false } =
+    expectKeys(user, ['name', 'roles', 'authorities', 'principal', 'rememberMe'], 'The user of injectAs()')
+  const all = [...expectArray(roles, 'roles').length > 0 ? roleAuthorities(roles, 'roles') : [], ...expectArray(authorities, 'authorities')]
+  return erased(toAuthentication({
+    name: expectText(name, 'The user\'s name'),
+    authorities: all,
+    principal: principal ?? { username: name, authorities: all },
+    rememberMe: expectBoolean(rememberMe, 'rememberMe')
+  }))
+}
+
+/** Sends one request through the real chain as this user, who need not exist. No login is left behind. */
+export async function injectAs (app: FastifyInstance, user: TestUser, request: TestRequest | string): Promise<LightMyRequestResponse> {
+  const authentication = authenticationOf(user)
+  const { options, withToken } = prepare(request)
+  await app.ready()
+  installationsOf(app, 'injectAs()')
+  return await injectMarked(app, options, { user: authentication, withToken })
+}
