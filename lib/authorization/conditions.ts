@@ -11,6 +11,8 @@ import type { Hierarchy } from './hierarchy.js'
 /** Something that the authentication alone decides. URL rules and route options are made of the same ones. */
 export interface Condition {
   readonly description: string
+  /** The authorities that it names. */
+  readonly authorities?: readonly string[]
   holds (authentication: Authentication | null): boolean
 }
 
@@ -31,7 +33,7 @@ export type Grant = typeof GRANTS[number]
 /** Checks the names at once, and compiles when the hierarchy is known. */
 export function grantCondition (grant: Grant, names: unknown, what: string): (hierarchy: Hierarchy) => Condition {
   const authorities = grant.endsWith('Role') ? roleAuthorities(names, what) : expectTexts(names, what)
-  return (hierarchy) => condition(`${grant}(${(names as string[]).join(', ')})`, hierarchy.anyOf(authorities))
+  return (hierarchy) => ({ ...condition(`${grant}(${(names as string[]).join(', ')})`, hierarchy.anyOf(authorities)), authorities })
 }
 
 /** Runs an application's check. Only `true` grants, and a fault shows the client nothing unless it is a 4xx meant for them. */

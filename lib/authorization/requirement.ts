@@ -35,6 +35,7 @@ export function compileRequirement (declared: unknown, hierarchy: Hierarchy, wha
 
   return {
     description: [...conditions.map(({ description }) => description), ...check ? ['check'] : []].join(' and '),
+    authorities: conditions.flatMap(({ authorities }) => authorities ?? []),
     restricts: true,
     opens: false,
     holds: (authentication) => isSignedIn(authentication) && conditions.every((each) => each.holds(authentication)),

@@ -2,9 +2,11 @@
 import { createRequire } from 'node:module'
 import { CommandError, EXIT, type Command } from './command.js'
 import { hashCommand } from './commands/hash.js'
+import { reportCommand } from './commands/report.js'
 
 const COMMANDS = new Map<string, Command>([
-  ['hash', hashCommand]
+  ['hash', hashCommand],
+  ['report', reportCommand]
 ])
 
 const HELP = `Usage: fastify-security <command> [options]
@@ -29,6 +31,9 @@ async function main ([name = '', ...parameters]: string[]): Promise<void> {
   if (parameters.some(isHelp)) return console.log(command.help)
   await command.run(parameters)
 }
+
+// A reader such as `head` may leave early.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => { if (error.code !== 'EPIPE') throw error })
 
 try {
   await main(process.argv.slice(2))

@@ -1,0 +1,33 @@
+import { subscribe } from 'node:diagnostics_channel'
+import { Server } from 'node:net'
+import type { FastifyInstance } from 'fastify'
+
+const ADDRESS = { address: '127.0.0.1', family: 'IPv4', port: 0 }
+
+/** From now on, `listen()` succeeds in this process and binds nothing. Gives the growing list of Fastify instances. */
+export function preventListening (): readonly FastifyInstance[] {
+  Server.prototype.address = () => ADDRESS
+  Server.prototype.listen = function (this: Server, ...parameters: unknown[]): Server {
+    const callback = parameters.at(-1)
+    if (typeof callback === 'function') this.once('listening', callback as () => void)
+    process.nextTick(() => this.emit('listening'))
+    return this
+  }
+
+  const created: FastifyInstance[] = []
+  // Fastify's own listen() would run the onListen hooks, which may announce the server to others.
+  subscribe('fastify.initialization', (message) => {
+    const { fastify } = message as { fastify: FastifyInstance }
+    created.push(fastify)
+    Object.assign(fastify, {
+      listen (...parameters: unknown[]): Promise<string> | undefined {
+        const callback = parameters.at(-1)
+        const ready = Promise.resolve(fastify.ready()).then(() => `http://${ADDRESS.address}:${ADDRESS.port}`)
+        if (typeof callback !== 'function') return ready
+        ready.then((origin) => { callback(null, origin) }, (error) => { callback(error) })
+        return undefined
+      }
+    })
+  })
+  return created
+}

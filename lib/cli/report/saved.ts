@@ -1,0 +1,32 @@
+import { readFileSync } from 'node:fs'
+import type { AccessRow } from '../../../types/report.js'
+import { CommandError, EXIT } from '../command.js'
+
+/** JSON starts with an ASCII character, so a zero byte gives UTF-16 away where there is no byte-order mark. */
+function decode (bytes: Buffer): string {
+  const [first, second] = bytes
+  const encoding = first === 0xFF || (first !== 0 && second === 0) ? 'utf-16le' : first === 0xFE || first === 0 ? 'utf-16be' : 'utf-8'
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes)
+  } catch {
+    throw new Error('It is neither UTF-8 nor UTF-16.')
+  }
+}
+
+function toRow (value: unknown, index: number): AccessRow {
+  const row = Object(value) as Record<string, unknown>
+  const wrong = ['method', 'url', 'access'].find((field) => typeof row[field] !== 'string') ??
+    ['public', 'csrf'].find((field) => typeof row[field] !== 'boolean' && row[field] !== 'depends')
+  if (wrong) throw new Error(`Row ${index + 1} has no valid "${wrong}".`)
+  return { chain: null, ...row } as unknown as AccessRow
+}
+
+export function readSaved (file: string): AccessRow[] {
+  try {
+    const rows: unknown = JSON.parse(decode(readFileSync(file)))
+    if (!Array.isArray(rows)) throw new Error('It is not a list of rows.')
+    return rows.map(toRow)
+  } catch (error) {
+    throw new CommandError(`Cannot read the saved report ${file}: ${(error as Error).message}\nFix: save one with --json.`, EXIT.usage)
+  }
+}

@@ -1,0 +1,49 @@
+// Reads the `access` texts of lib/report/rows.ts. What it cannot prove counts as easier.
+import { ROLE_PREFIX } from '../../authentication/roles.js'
+
+export interface Authorities {
+  includes (held: string, wanted: string): boolean
+  strangersHold (authority: string): boolean
+}
+
+interface Branch {
+  readonly terms: readonly string[]
+  /** Missing for the last. */
+  readonly when: string | undefined
+}
+
+const OPEN = ['permitAll', 'ignored', 'unprotected']
+const SIGNED_IN = ['fullyAuthenticated', 'rememberMe', 'check']
+
+const branchesOf = (access: string): Branch[] => access.split('; ').map((text) => {
+  const [, terms = text, when] = /^else (.*)$/s.exec(text) ?? /^((?:[^(]|\([^)]*\))*?) for (.*)$/s.exec(text) ?? []
+  return { terms: terms.split(/ and (?![^(]*\))/), when }
+})
+
+/** The authorities of which a term wants one. */
+function authoritiesOf (term: string): string[] | undefined {
+  const [, any, kind, names] = /^has(Any)?(Role|Authority)\(([^()]*)\)$/.exec(term) ?? []
+  return names === undefined ? undefined : (any ? names.split(', ') : [names]).map((name) => kind === 'Role' ? ROLE_PREFIX + name : name)
+}
+
+const addressesOf = (term: string): string[] | undefined => /^hasIpAddress\(([^()]*)\)$/.exec(term)?.[1]?.split(', ')
+
+function implies (now: string, before: string, known: Authorities): boolean {
+  if (now === before || now === 'denyAll' || OPEN.includes(before)) return true
+  const held = authoritiesOf(now)
+  if (before === 'authenticated') return held ? !held.some((each) => known.strangersHold(each)) : SIGNED_IN.includes(now)
+  const wanted = authoritiesOf(before)
+  if (held && wanted) return held.every((each) => wanted.some((other) => known.includes(each, other)))
+  return addressesOf(now)?.every((each) => addressesOf(before)?.includes(each)) ?? false
+}
+
+/** Whether everyone whom `now` admits was admitted by `before`. */
+export function isAtLeastAsStrict (now: string, before: string, known: Authorities): boolean {
+  if (now === before) return true
+  const [news, olds] = [branchesOf(now), branchesOf(before)]
+  const covers = (a: Branch, b: Branch): boolean => b.terms.every((wanted) => a.terms.some((term) => implies(term, wanted, known)))
+  // While their conditions agree, two branches take the same requests. After that, any may have taken another's.
+  const parting = news.findIndex(({ when }, index) => when === undefined || when !== olds[index]?.when)
+  return parting >= 0 && parting < olds.length &&
+    news.every((branch, index) => (index < parting ? olds.slice(index, index + 1) : olds.slice(parting)).every((old) => covers(branch, old)))
+}
