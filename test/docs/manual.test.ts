@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync, mkdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
@@ -60,4 +61,9 @@ t.test('the getting-started server answers as its table says', async (t) => {
   t.match((await request('/hello')).headers.get('www-authenticate'), /^Basic/)
   t.equal(await (await request('/hello', { headers })).text(), 'Hello, alice')
   t.equal((await request('/admin', { headers })).status, 403)
+})
+
+t.test('the README shows the example\'s real report', async (t) => {
+  const table = execFileSync(process.execPath, ['dist/lib/cli/main.js', 'report', 'examples/basic/app.js'], { cwd: ROOT, env: { NO_COLOR: '1' }, encoding: 'utf8' })
+  t.ok(read('README.md').includes(`text\n${table}`))
 })
