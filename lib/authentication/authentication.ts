@@ -24,6 +24,8 @@ export interface Provenance {
   /** Set if the name is this issuer's, and no local user's. */
   readonly issuer?: string | undefined
   readonly link?: ProviderLink | undefined
+  /** Of a signed token: until when checking it again would give the same. */
+  readonly validUntil?: number | undefined
   /** Equal for all logins by one remember-me cookie. */
   readonly device?: string | undefined
   /** Whether the proof still holds. It is asked once the login is stored, so that no revocation can slip in between. */

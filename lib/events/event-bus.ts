@@ -6,7 +6,7 @@ import { redact } from '../errors/redact.js'
 import { RequestError, type SecurityError } from '../errors/refusals.js'
 import { orElse } from '../support/awaitable.js'
 import { expectFunction, expectKeys } from '../support/expect.js'
-import type { Logger } from '../support/logger.js'
+import { type Logger, writesInfo } from '../support/logger.js'
 
 const BUILD_HOOKS = ['onBeforeInit', 'onBeforeConfigure', 'onBuilt'] satisfies Array<keyof BuildEvents>
 const RUNTIME_HOOKS = [
@@ -59,8 +59,11 @@ export class SecurityEventBus {
   }
 
   loginSucceeded (authentication: UserAuthentication, mechanism: string, occasion?: Occasion): void {
+    // Basic and bearer tokens come here on every request, so nothing is built that nobody reads.
+    const log = this.#logOf(occasion)
+    if (!writesInfo(log) && !this.#hooks.has('onAuthenticationSuccess')) return
     const request = occasion?.summary
-    this.#logOf(occasion).info({ event: 'authenticationSuccess', username: authentication.name, mechanism, ...where(request) }, 'Login succeeded')
+    log.info({ event: 'authenticationSuccess', username: authentication.name, mechanism, ...where(request) }, 'Login succeeded')
     this.#emit('onAuthenticationSuccess', { authentication: erased(authentication), mechanism, request }, occasion)
   }
 

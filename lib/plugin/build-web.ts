@@ -31,12 +31,13 @@ function chainsOf (configurer: SecurityPluginConfigurer): ChainConfigurer[] {
   return chains.length > 0 ? chains : [DEFAULT_CHAIN]
 }
 
-const observerOf = ({ events, stamps, logins, sources }: Runtime): AuthenticationObserver => ({
+const observerOf = ({ events, stamps, logins, sources, proofs }: Runtime): AuthenticationObserver => ({
   succeeded: (authentication, mechanism) => events.loginSucceeded(authentication, mechanism),
   failed: (error, username, mechanism) => events.loginFailed(error, username, mechanism),
   warn: (code, message, fields) => events.warn(code, message, fields),
   upgrading: (before, after) => stamps.noteUpgrade(before, after),
   async userChanged (users, username, signOut) {
+    proofs.forget(username)
     if (!signOut) return
     // Only a namesake whom another user service vouched for in person is surely someone else.
     const name = sources.nameOf(users)

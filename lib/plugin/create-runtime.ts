@@ -12,6 +12,8 @@ import { SourceRegistry } from '../sessions/sources.js'
 import { guarded } from '../stores/guarded.js'
 import { memoryStore } from '../stores/memory/index.js'
 import type { Store } from '../stores/store.js'
+import { noteInstallation } from '../web/installations.js'
+import { ProofCache } from '../web/login/proof-cache.js'
 import type { Routing } from '../web/matchers/target.js'
 import { RouteTable } from '../web/routes/route-table.js'
 import type { Runtime } from '../web/runtime.js'
@@ -27,6 +29,10 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
   const secrets = new Secrets(configurer.secret)
   const events = new SecurityEventBus(fastify.log, configurer.hooks)
   const store = await openStore(fastify, configurer)
+  const logins = new Logins(store, events)
+  const proofs = new ProofCache()
+  logins.onRevoke((username) => proofs.forget(username))
+  noteInstallation({ fastify, sessionCookieName: configurer.session?.cookieName })
   return {
     fastify,
     routing,
@@ -34,7 +40,9 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
     secrets,
     events,
     store,
-    logins: new Logins(store, events),
+    isStoreShared: configurer.store?.isShared === true,
+    logins,
+    proofs,
     stamps: new PasswordStamps(store, secrets),
     sources: new SourceRegistry(),
     openCarrier: installSessions(fastify, configurer.session, secrets)

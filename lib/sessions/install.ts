@@ -3,7 +3,6 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { SessionOptions } from '../../types/configurer.js'
 import { invalidOption } from '../errors/configuration.js'
 import { findExchange } from '../web/exchange.js'
-import { noteInstallation } from '../web/installations.js'
 import { ApplicationCarrier } from './application-carrier.js'
 import type { OpenCarrier } from './carrier.js'
 import { CookieCarrier } from './cookie-carrier.js'
@@ -12,7 +11,6 @@ import { SessionCookie } from './session-cookie.js'
 
 /** Uses the application's @fastify/session if there is one, and otherwise provides `request.session`. */
 export function installSessions (fastify: FastifyInstance, options: SessionOptions | undefined, secrets: Secrets): OpenCarrier {
-  noteInstallation({ fastify, sessionCookieName: options?.cookieName })
   if (fastify.hasPlugin('@fastify/session')) {
     if (options !== undefined) {
       throw invalidOption('The session option has no effect, since the application registered @fastify/session itself.', 'set the cookie there.')

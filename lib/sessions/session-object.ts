@@ -49,6 +49,8 @@ export function sessionObject (session: RequestSession, request: FastifyRequest,
   }
 
   const generateId = (): string => (drawn = SessionId.random(session.id().shard)).value
+  // The cookie that the request came with spares an HMAC.
+  const signer = { sign: (value: string): string => (value === session.carrier.presented?.value && cookie.read(request)) || cookie.sign(value) }
   const options = { secure: 'auto', sameSite: 'lax', ...cookie.options }
-  return new Session(store, request, generateId, options, cookie, parse(session), session.id().value)
+  return new Session(store, request, generateId, options, signer, parse(session), session.id().value)
 }

@@ -1,7 +1,7 @@
 import type { Awaitable } from '../../types/common.js'
 
 export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
-  typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function'
+  value !== undefined && value !== null && typeof (value as PromiseLike<unknown>).then === 'function'
 
 /** Like `await`, but a value that is already there costs no promise. */
 export function andThen<T, U> (value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {

@@ -6,3 +6,6 @@ export interface Logger {
   warn: LogMethod
   error: LogMethod
 }
+
+/** Pino, and Fastify's stand-in for no logger, both put a function of this name at a level that is switched off. */
+export const writesInfo = ({ info }: Logger): boolean => info.name !== 'noop'

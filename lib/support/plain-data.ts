@@ -10,4 +10,11 @@ export function frozenJson<T> (value: T): T {
   return text === undefined ? undefined as T : parseFrozen(text) as T
 }
 
-export const parseFrozen = (text: string): unknown => JSON.parse(text, (_key, member: unknown) => Object.freeze(member))
+/** A reviver would make the parsing several times slower. */
+export const parseFrozen = (text: string): unknown => deepFrozen(JSON.parse(text))
+
+function deepFrozen (value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value
+  Object.values(value).forEach(deepFrozen)
+  return Object.freeze(value)
+}

@@ -6,6 +6,7 @@ import type { PasswordStamps } from '../sessions/password-stamps.js'
 import type { Secrets } from '../sessions/secrets.js'
 import type { SourceRegistry } from '../sessions/sources.js'
 import type { Store } from '../stores/store.js'
+import type { ProofCache } from './login/proof-cache.js'
 import type { Routing } from './matchers/target.js'
 import type { RouteTable } from './routes/route-table.js'
 
@@ -18,6 +19,8 @@ export interface Runtime {
   readonly store: Store
   readonly secrets: Secrets
   readonly sources: SourceRegistry
+  readonly isStoreShared: boolean
+  readonly proofs: ProofCache
   readonly logins: Logins
   readonly stamps: PasswordStamps
   readonly openCarrier: OpenCarrier

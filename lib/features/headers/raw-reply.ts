@@ -24,7 +24,7 @@ function rawSink ({ reply: { raw } }: Exchange, [status, ...rest]: unknown[]): H
   const names = (Array.isArray(given) ? given.flat() : Object.keys(given)).map((name) => String(name).toLowerCase())
   return {
     statusCode: typeof status === 'number' ? status : raw.statusCode,
-    hasHeader: (name) => names.includes(name) || raw.hasHeader(name),
+    getHeaders: () => ({ ...raw.getHeaders(), ...Object.fromEntries(names.map((name) => [name, true])) }),
     header: (name, value) => raw.setHeader(name, value)
   }
 }

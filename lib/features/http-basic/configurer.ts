@@ -5,9 +5,10 @@ import { sendRefusal, UNAUTHENTICATED } from '../../web/answers/send.js'
 import { exchangeOf } from '../../web/exchange.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { type DetailsSource, loginFlow } from '../../web/login/flow.js'
+import { headerLogin } from '../../web/login/header-login.js'
 import { missingUsers } from '../../web/login/interactive.js'
 import { ENTRY_POINTS } from '../../web/wiring.js'
-import { httpBasicFilter } from './filter.js'
+import { credentialsOf, httpBasicFilter } from './filter.js'
 
 /** Checks the Authorization header of each request. It never signs a session in. */
 export class HttpBasicConfigurer {
@@ -47,6 +48,7 @@ export class HttpBasicConfigurer {
 
   configure (http: HttpSecurity): void {
     if (!http.manager) throw missingUsers(http, 'httpBasic()')
-    http.addFilter(httpBasicFilter(loginFlow(http, 'httpBasic', this.#detailsSource), this.#entryPoint))
+    const flow = loginFlow(http, 'httpBasic', this.#detailsSource)
+    http.addFilter(httpBasicFilter(headerLogin(http, flow, 'password', credentialsOf), this.#entryPoint))
   }
 }

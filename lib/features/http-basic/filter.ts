@@ -6,12 +6,12 @@ import { runHandler } from '../../web/answers/run-handler.js'
 import { sendRefusal, UNAUTHENTICATED } from '../../web/answers/send.js'
 import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
-import type { LoginFlow } from '../../web/login/flow.js'
+import type { HeaderLogin } from '../../web/login/header-login.js'
 
 const SCHEME = /^basic(?: |$)/i
 
 /** A malformed header gives credentials without a name, which fail like any others. */
-function credentialsOf (header: string): Credentials {
+export function credentialsOf (header: string): Credentials {
   const [, encoded = ''] = /^basic +([A-Za-z0-9+/]+={0,2})$/i.exec(header) ?? []
   const bytes = Buffer.from(encoded, 'base64')
   // Some clients, such as Python's requests and btoa(), still send Latin-1.
@@ -20,10 +20,10 @@ function credentialsOf (header: string): Credentials {
   return colon < 0 ? { kind: 'password' } : { kind: 'password', username: text.slice(0, colon), password: text.slice(colon + 1) }
 }
 
-export function httpBasicFilter (flow: LoginFlow, entryPoint: ErrorHandler): Filter {
-  async function signIn (exchange: Exchange, header: string): Promise<void> {
+export function httpBasicFilter (signIn: HeaderLogin, entryPoint: ErrorHandler): Filter {
+  async function answer (exchange: Exchange, check: unknown): Promise<void> {
     try {
-      await flow.authenticate(exchange, credentialsOf(header))
+      await check
     } catch (error) {
       if (!(error instanceof AuthenticationError)) throw error
       await runHandler(exchange, entryPoint, error, () => sendRefusal(exchange, UNAUTHENTICATED))
@@ -34,7 +34,9 @@ export function httpBasicFilter (flow: LoginFlow, entryPoint: ErrorHandler): Fil
     name: 'httpBasic',
     onRequest: step((exchange) => {
       const header = exchange.request.headers.authorization
-      if (header !== undefined && exchange.claimedBy === undefined && SCHEME.test(header)) return signIn(exchange, header)
+      if (header === undefined || exchange.claimedBy !== undefined || !SCHEME.test(header)) return
+      const check = signIn(exchange, header)
+      if (check) return answer(exchange, check)
     })
   }
 }

@@ -1,9 +1,9 @@
 import { AuthenticationError } from '../../errors/refusals.js'
 import { Records } from '../../stores/records.js'
 import type { Store } from '../../stores/store.js'
+import { foldName, networkOf } from '../../web/login/callers.js'
 import type { LoginGuard } from '../../web/wiring.js'
 import { AttemptCounter, type Leave } from './counter.js'
-import { foldName, networkOf } from './keys.js'
 
 const DAY_MS = 86_400_000
 const KNOWN_MS = 30 * DAY_MS

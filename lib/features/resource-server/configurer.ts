@@ -10,9 +10,10 @@ import { type Exchange, exchangeOf } from '../../web/exchange.js'
 import type { BearerServices } from '../../web/filter-chain.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import type { DetailsSource } from '../../web/login/flow.js'
+import { headerLogin } from '../../web/login/header-login.js'
 import { ENTRY_POINTS, SERVICES } from '../../web/wiring.js'
 import { challengesOf, INVALID_TOKEN } from './challenges.js'
-import { bearerTokenFilter, hasBearer } from './filter.js'
+import { bearerTokenFilter, credentialsOf, hasBearer } from './filter.js'
 import { bearerFlow } from './flow.js'
 import { introspectedClaims } from './introspection.js'
 import { jwtClaims } from './jwt.js'
@@ -23,12 +24,14 @@ export class ResourceServerConfigurer {
   readonly #mapping: ClaimMapping = {}
   readonly #challenged = new WeakSet<Exchange>()
   #load: (() => Promise<ClaimsSource>) | undefined
+  #isSigned = false
   #challenges = challengesOf('Realm')
   #entryPoint: ErrorHandler | undefined
   #detailsSource: DetailsSource | undefined
 
   /** Checks signed tokens here, with the provider's keys. */
   jwt (options: JwtOptions): this {
+    this.#isSigned = true
     return this.#accept(jwtClaims(options), options)
   }
 
@@ -83,9 +86,10 @@ export class ResourceServerConfigurer {
     const refuseToken: BearerServices['refuseToken'] = (exchange, error) => this.#challenge(exchange, error, challenges.invalidToken, INVALID_TOKEN)
     http.getSharedObject(SERVICES).bearer = { isPresent: hasBearer, refuseToken, deniedChallenge: challenges.insufficientScope }
 
-    const flow = await bearerFlow(http, tokenVerifier(await this.#load(), { ...this.#mapping }), this.#detailsSource)
+    const flow = await bearerFlow(http, tokenVerifier(await this.#load(), { ...this.#mapping }), this.#isSigned, this.#detailsSource)
+    const signIn = headerLogin(http, flow, 'token', credentialsOf)
     const hasCompany = http.getSharedObject(ENTRY_POINTS).defaults.some(({ isChallenge, accompany }) => isChallenge && !accompany)
-    http.addFilter(bearerTokenFilter({ flow, challenges, refuseToken, challenged: hasCompany ? this.#challenged : undefined }))
+    http.addFilter(bearerTokenFilter({ signIn, challenges, refuseToken, challenged: hasCompany ? this.#challenged : undefined }))
   }
 
   #accept (load: () => Promise<ClaimsSource>, options: AccessTokenOptions): this {

@@ -1,13 +1,14 @@
+import type { Credentials } from '../../../types/authentication.js'
 import type { Filter } from '../../../types/http.js'
 import { AuthenticationError, RequestError } from '../../errors/refusals.js'
 import type { Exchange } from '../../web/exchange.js'
 import type { BearerServices } from '../../web/filter-chain.js'
 import { step } from '../../web/filters/step.js'
-import type { LoginFlow } from '../../web/login/flow.js'
+import type { HeaderLogin } from '../../web/login/header-login.js'
 import { type Challenges, INVALID_REQUEST } from './challenges.js'
 
 export interface BearerSettings {
-  readonly flow: LoginFlow
+  readonly signIn: HeaderLogin
   readonly challenges: Challenges
   readonly refuseToken: BearerServices['refuseToken']
   /** The requests that another mechanism challenges, on a chain that has one. */
@@ -16,18 +17,18 @@ export interface BearerSettings {
 
 export const hasBearer = ({ request }: Exchange): boolean => /^bearer(?:\s|$)/i.test(request.headers.authorization ?? '')
 
-export function bearerTokenFilter ({ flow, challenges, refuseToken, challenged }: BearerSettings): Filter {
-  async function signIn (exchange: Exchange): Promise<void> {
-    // Whoever an earlier filter named does not count, whatever comes of the token.
-    exchange.authenticateAs(null)
-    const [, token] = /^bearer +(\S+)$/i.exec(exchange.request.headers.authorization ?? '') ?? []
-    if (token === undefined) {
-      exchange.reply.header('www-authenticate', challenges.invalidRequest)
-      throw new RequestError(INVALID_REQUEST.statusCode, INVALID_REQUEST.code, INVALID_REQUEST.message)
-    }
+export function credentialsOf (header: string): Credentials {
+  const [, token] = /^bearer +(\S+)$/i.exec(header) ?? []
+  if (token === undefined) throw new RequestError(INVALID_REQUEST.statusCode, INVALID_REQUEST.code, INVALID_REQUEST.message)
+  return { kind: 'bearer', token }
+}
+
+export function bearerTokenFilter ({ signIn, challenges, refuseToken, challenged }: BearerSettings): Filter {
+  async function answer (exchange: Exchange, check: unknown): Promise<void> {
     try {
-      await flow.authenticate(exchange, { kind: 'bearer', token })
+      await check
     } catch (error) {
+      if (error instanceof RequestError && error.code === INVALID_REQUEST.code) exchange.reply.header('www-authenticate', challenges.invalidRequest)
       // An answer may call the 404 handler, which runs the preHandler hooks: a login or logout must not go ahead there.
       exchange.claimedBy = undefined
       if (!(error instanceof AuthenticationError)) throw error
@@ -45,7 +46,13 @@ export function bearerTokenFilter ({ flow, challenges, refuseToken, challenged }
   return {
     name: 'bearerToken',
     // Unlike Basic, it checks the requests of login and logout too, since the header has kept their session from loading.
-    onRequest: step((exchange) => hasBearer(exchange) ? signIn(exchange) : undefined),
+    onRequest: step((exchange) => {
+      if (!hasBearer(exchange)) return
+      // Whoever an earlier filter named does not count, whatever comes of the token.
+      exchange.authenticateAs(null)
+      const check = signIn(exchange, exchange.request.headers.authorization ?? '')
+      if (check) return answer(exchange, check)
+    }),
     ...challenged && { onSend: step(addChallenge) }
   }
 }

@@ -3,39 +3,50 @@ import type { FilterHook } from '../../../types/http.js'
 import { type Exchange, findExchange } from '../exchange.js'
 import type { FilterChain } from '../filter-chain.js'
 import { comparePositions, type Phase, PHASES } from './filter-order.js'
-import { callHook, runFilter } from './run-filter.js'
+import { callHook, type Done, runFilter, runSendStep, runStep } from './run-filter.js'
+import { NOTHING, type Work, workOf } from './step.js'
 
-type Done = (error?: Error) => void
+/** One half of one chain's filter. A built-in one also has its `work`. */
+interface Half {
+  readonly hook: FilterHook
+  readonly work: Work | undefined
+}
 
 /** One Fastify hook. Chains that have the same filter in the same place share it. */
 interface Slot {
   readonly name: string
   readonly position: readonly number[]
   /** By the chain's index. */
-  readonly hooks: Array<FilterHook | undefined>
+  readonly halves: Array<Half | undefined>
 }
 
 /** Adds the filters as hooks, in comparator order and under their names. */
 export function installFilters (fastify: FastifyInstance, chains: readonly FilterChain[], debug: boolean): void {
   for (const phase of PHASES) {
-    for (const { name, hooks } of slotsOf(chains, phase, debug)) {
-      const hookOf = (exchange: Exchange | undefined): FilterHook | undefined => exchange?.chain && hooks[exchange.chain.index]
-
-      if (phase === 'onSend') {
-        fastify.addHook(phase, named(name, (request: FastifyRequest, _reply: FastifyReply, _payload: unknown, done: () => void) => {
-          const exchange = findExchange(request)
-          const hook = hookOf(exchange)
-          return exchange && hook ? callHook(hook, exchange, done) : done()
-        }))
-      } else {
-        fastify.addHook(phase as 'onRequest', named(name, (request: FastifyRequest, _reply: FastifyReply, done: Done) => {
-          const exchange = findExchange(request)
-          const hook = hookOf(exchange)
-          return exchange && hook ? runFilter(hook, exchange, done) : done()
-        }))
-      }
+    for (const { name, halves } of slotsOf(chains, phase, debug)) {
+      if (phase === 'onSend') fastify.addHook(phase, named(name, sendHook(halves)))
+      else fastify.addHook(phase as 'onRequest', named(name, requestHook(halves)))
     }
   }
+}
+
+function requestHook (halves: Slot['halves']): (request: FastifyRequest, reply: FastifyReply, done: Done) => void {
+  if (halves.every((half) => !half || half.work === NOTHING)) return (_request, _reply, done) => done()
+  return (request, _reply, done) => {
+    const exchange = findExchange(request)
+    const half = exchange?.chain && halves[exchange.chain.index]
+    if (!half) done()
+    else if (half.work) runStep(half.work, exchange, done)
+    else runFilter(half.hook, exchange, done)
+  }
+}
+
+const sendHook = (halves: Slot['halves']) => (request: FastifyRequest, _reply: FastifyReply, _payload: unknown, done: () => void): void => {
+  const exchange = findExchange(request)
+  const half = exchange?.chain && halves[exchange.chain.index]
+  if (!half) done()
+  else if (half.work) runSendStep(half.work, exchange, done)
+  else callHook(half.hook, exchange, done)
 }
 
 const named = <F extends object> (name: string, hook: F): F => Object.defineProperty(hook, 'name', { value: name })
@@ -46,13 +57,14 @@ function slotsOf (chains: readonly FilterChain[], phase: Phase, debug: boolean):
     let previous: readonly number[] = []
     let repeat = 0
     for (const { filter, position } of chain.placed) {
-      const hook = filter[phase]?.bind(filter)
-      if (!hook) continue
+      const declared = filter[phase]
+      if (!declared) continue
+      const hook = declared.bind(filter)
       repeat = position === previous ? repeat + 1 : 0
       previous = position
       const key = `${position.join()} ${repeat} ${filter.name}`
-      const slot = slots.get(key) ?? { name: filter.name, position, hooks: chains.map(() => undefined) }
-      slot.hooks[chain.index] = debug ? traced(hook, filter.name, phase) : hook
+      const slot = slots.get(key) ?? { name: filter.name, position, halves: chains.map(() => undefined) }
+      slot.halves[chain.index] = debug ? { hook: traced(hook, filter.name, phase), work: undefined } : { hook, work: workOf(declared) }
       slots.set(key, slot)
     }
   }

@@ -4,8 +4,9 @@ import { isSecurityError } from '../../errors/refusals.js'
 import { isThenable } from '../../support/awaitable.js'
 import { asError, refuse } from '../answers/refuse.js'
 import type { Exchange } from '../exchange.js'
+import type { Work } from './step.js'
 
-type Done = (error?: Error) => void
+export type Done = (error?: Error) => void
 
 /** Calls a hook in either form, and `finish` exactly once. A rejection without a reason is still a failure. */
 export function callHook (hook: FilterHook, { request, reply }: Exchange, finish: Done): void {
@@ -29,19 +30,45 @@ export function runFilter (hook: FilterHook, exchange: Exchange, done: Done): vo
   const { request, reply } = exchange
   const status = reply.raw.statusCode
   const was404 = request.is404
-
   callHook(hook, exchange, (error) => {
-    if (exchange.hasReplied || request.is404 !== was404) {
-      if (error) request.log.error({ err: error }, 'A security filter failed after it had replied')
-    } else if (!error) {
-      if (reply.raw.statusCode !== status) forgetFailure(reply, status)
-      done()
-    } else if (isSecurityError(error)) {
-      refuse(exchange, error)
-    } else {
-      done(error)
-    }
+    if (!error && !exchange.hasReplied && request.is404 === was404 && reply.raw.statusCode !== status) forgetFailure(reply, status)
+    settle(exchange, was404, error, done)
   })
+}
+
+/** The same for a built-in step, which nearly always returns at once. */
+export function runStep (work: Work, exchange: Exchange, done: Done): void {
+  const was404 = exchange.request.is404
+  let result
+  try {
+    result = work(exchange)
+  } catch (error) {
+    return settle(exchange, was404, asError(error), done)
+  }
+  if (result !== undefined) settleLater(exchange, result, was404, done)
+  else if (!exchange.answered) done()
+}
+
+function settleLater (exchange: Exchange, result: PromiseLike<void>, was404: boolean, done: Done): void {
+  Promise.resolve(result).then(() => settle(exchange, was404, undefined, done), (error: unknown) => settle(exchange, was404, asError(error), done))
+}
+
+export function runSendStep (work: Work, exchange: Exchange, done: Done): void {
+  const result = work(exchange)
+  if (result === undefined) done()
+  else Promise.resolve(result).then(() => done(), (error: unknown) => done(asError(error)))
+}
+
+/** A filter that called the 404 handler has answered too. */
+function settle (exchange: Exchange, was404: boolean, error: Error | undefined, done: Done): void {
+  const { request } = exchange
+  if (exchange.hasReplied || request.is404 !== was404) {
+    if (error) request.log.error({ err: error }, 'A security filter failed after it had replied')
+  } else if (isSecurityError(error)) {
+    refuse(exchange, error)
+  } else {
+    done(error)
+  }
 }
 
 /** A mechanism that failed and passed the request on must leave no mark on another's answer. */

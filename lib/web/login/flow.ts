@@ -19,6 +19,8 @@ export const remoteAddress: DetailsSource = (request) => ({ remoteAddress: reque
 export interface LoginFlow {
   /** Signs in for this request alone. */
   authenticate (exchange: Exchange, credentials: Credentials): Promise<UserAuthentication>
+  /** Like `authenticate`, for credentials that were verified a moment ago. */
+  resume (exchange: Exchange, authentication: UserAuthentication): Awaitable<unknown>
   /** Signs the session in, and offers remember-me its part. */
   login (exchange: Exchange, credentials: Credentials): Promise<UserAuthentication>
   /** Like `login`, for a mechanism that does its own checking. */
@@ -32,7 +34,7 @@ export const asSecurityError = (error: unknown): SecurityError =>
 
 /** Call it in `configure`, when the shared objects are final. */
 export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: DetailsSource = remoteAddress, manager = http.manager): LoginFlow {
-  const { events } = http.runtime
+  const { events, proofs } = http.runtime
   const guard = http.getSharedObject(LOGIN_GUARD)
   const strategy = http.getSharedObject(SESSION_STRATEGY)
   const repository = http.getSharedObject(SECURITY_CONTEXT_REPOSITORY)
@@ -43,7 +45,13 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
     const details = credentials.details ?? await detailsOf(request)
     const attempt = (): Promise<UserAuthentication> => manager.attempt({ ...credentials, details })
     // Malformed credentials fail unhashed and are no guess. Counted, they could flood the counters for free.
-    return await (guard && credentials.kind === 'password' && isWellFormedPassword(credentials) ? guard(request, credentials.username, attempt) : attempt())
+    if (credentials.kind !== 'password' || !isWellFormedPassword(credentials)) return await attempt()
+    try {
+      return await (guard ? guard(request, credentials.username, attempt) : attempt())
+    } catch (error) {
+      if (isSecurityError(error) && error.statusCode < 500) proofs.noteFailure(credentials.username, request.ip)
+      throw error
+    }
   }
 
   async function keep ({ request, reply, session }: Exchange, authentication: UserAuthentication): Promise<UserAuthentication> {
@@ -59,11 +67,15 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
     return authentication
   }
 
+  function succeed (exchange: Exchange, authentication: UserAuthentication): void {
+    exchange.authenticateAs(authentication)
+    events.loginSucceeded(authentication, mechanism, exchange)
+  }
+
   async function report (exchange: Exchange, username: string | undefined, steps: () => Promise<UserAuthentication>): Promise<UserAuthentication> {
     try {
       const authentication = await steps()
-      exchange.authenticateAs(authentication)
-      events.loginSucceeded(authentication, mechanism, exchange)
+      succeed(exchange, authentication)
       return authentication
     } catch (thrown) {
       const error = asSecurityError(thrown)
@@ -75,6 +87,9 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
   return {
     authenticate: (exchange, credentials) => report(exchange, attemptedName(credentials), () => check(exchange, credentials)),
 
+    resume: detailsOf === remoteAddress
+      ? succeed
+      : (exchange, authentication) => report(exchange, authentication.name, async () => toAuthentication(authentication, { details: await detailsOf(exchange.request) })),
     establish: (exchange, authentication) => report(exchange, authentication.name, () => keep(exchange, authentication)),
 
     login: (exchange, credentials) => report(exchange, attemptedName(credentials), async () => {

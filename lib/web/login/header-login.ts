@@ -1,0 +1,59 @@
+import { createHmac, generateKeySync, hash, randomUUID } from 'node:crypto'
+import type { Credentials } from '../../../types/authentication.js'
+import type { Awaitable } from '../../../types/common.js'
+import { provenanceOf } from '../../authentication/authentication.js'
+import { isUsername } from '../../authentication/credentials.js'
+import type { Exchange } from '../exchange.js'
+import type { HttpSecurity } from '../http-security.js'
+import { SESSION_POLICY } from '../wiring.js'
+import type { LoginFlow } from './flow.js'
+import type { Proof } from './proof-cache.js'
+
+const PROCESS_KEY = generateKeySync('hmac', { length: 256 })
+
+/** Signs one request in by its Authorization header. A promise is made only if the header has to be checked. */
+export type HeaderLogin = (exchange: Exchange, header: string) => Awaitable<unknown>
+
+/** A password can be guessed from its digest, so that is keyed. A token cannot. */
+const DIGESTS = {
+  password: (text: string): string => createHmac('sha256', PROCESS_KEY).update(text).digest('base64'),
+  token: (text: string): string => hash('sha256', text, 'base64')
+}
+
+/** Checks a header once, and trusts it from the same address until `revalidateSeconds` are over, or sooner if it expires. */
+export function headerLogin (http: HttpSecurity, flow: LoginFlow, holds: keyof typeof DIGESTS, credentialsOf: (header: string) => Credentials): HeaderLogin {
+  const { proofs, logins, isStoreShared } = http.runtime
+  const { revalidateMs } = http.getSharedObject(SESSION_POLICY)
+  const digestOf = DIGESTS[holds]
+  // What one chain has verified means nothing on another.
+  const scope = randomUUID()
+  // Another process may have changed the user, and only the store can tell.
+  const asksStore = isStoreShared && holds === 'password'
+
+  async function check (exchange: Exchange, header: string, key: string): Promise<void> {
+    const { generation } = proofs
+    const began = Date.now()
+    const credentials = credentialsOf(header)
+    const typed = isUsername(credentials.username) ? [credentials.username] : []
+    const authentication = await flow.authenticate(exchange, credentials)
+
+    // A provider of the application's own may count on being asked each time, as for a one-time code.
+    const { users, validUntil = users ? Infinity : 0 } = provenanceOf(authentication) ?? {}
+    const expiresAt = Math.min(began + revalidateMs, validUntil)
+    if (expiresAt <= Date.now() || authentication.credentials !== undefined) return
+    const revokedAt = asksStore ? await logins.revokedAt(authentication.name) : undefined
+    if (generation !== proofs.generation || (revokedAt ?? 0) >= began) return
+    proofs.set(key, { authentication, expiresAt, revokedAt, names: [authentication.name, ...typed], ip: exchange.request.ip })
+  }
+
+  async function confirm (exchange: Exchange, header: string, key: string, { authentication, revokedAt }: Proof): Promise<void> {
+    await (await logins.revokedAt(authentication.name) === revokedAt ? flow.resume(exchange, authentication) : check(exchange, header, key))
+  }
+
+  return (exchange, header) => {
+    const key = digestOf(`${scope} ${exchange.request.ip}\n${header}`)
+    const proof = proofs.get(key)
+    if (!proof) return check(exchange, header, key)
+    return asksStore ? confirm(exchange, header, key, proof) : flow.resume(exchange, proof.authentication)
+  }
+}
