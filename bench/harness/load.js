@@ -1,0 +1,56 @@
+// A client on bare sockets. It costs less than any server here, so it can saturate them all.
+import { once } from 'node:events'
+import { connect } from 'node:net'
+
+const SILENCE_MILLIS = 30_000
+
+export function encode ({ port }, { method = 'GET', path, headers, body = '' }) {
+  const all = { host: `127.0.0.1:${port}`, ...headers, ...body && { 'content-length': Buffer.byteLength(body) } }
+  const lines = Object.entries(all).map(([name, value]) => `${name}: ${value}\r\n`)
+  return Buffer.from(`${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n${body}`)
+}
+
+function isComplete (response) {
+  const headLength = response.indexOf('\r\n\r\n') + 4
+  if (headLength < 4) return false
+  const head = response.slice(0, headLength)
+  const length = /\r\ncontent-length: *(\d+)/i.exec(head)
+  if (length) return response.length >= headLength + Number(length[1])
+  return !/\r\ntransfer-encoding: *chunked/i.test(head) || response.endsWith('\r\n0\r\n\r\n')
+}
+
+/** Repeats a request, one at a time on each connection, for a `count` or for `seconds`. An unexpected status fails the run. */
+export async function load ({ port }, bytes, { connections = 16, count = Infinity, seconds = Infinity, expected = (status) => status === 200 }) {
+  const sockets = Array.from({ length: Math.min(connections, count) }, () => connect({ host: '127.0.0.1', port, noDelay: true }))
+  const latencies = []
+  let sent = 0
+  let began
+
+  const drive = (socket) => new Promise((resolve, reject) => {
+    let response, sentAt
+    function next () {
+      sentAt = performance.now()
+      if (sent++ >= count || sentAt - began >= seconds * 1000) return resolve()
+      response = ''
+      socket.write(bytes)
+    }
+    socket.setTimeout(SILENCE_MILLIS, () => reject(new Error('no answer')))
+    socket.on('error', reject).on('end', () => reject(new Error('the server closed a connection')))
+    socket.on('data', (chunk) => {
+      if (!isComplete(response += chunk.toString('latin1'))) return
+      if (!expected(Number(response.slice(9, 12)))) return reject(new Error(`unexpected answer: ${response.slice(0, 1000)}`))
+      latencies.push(performance.now() - sentAt)
+      next()
+    })
+    next()
+  })
+
+  try {
+    await Promise.all(sockets.map((socket) => once(socket, 'connect')))
+    began = performance.now()
+    await Promise.all(sockets.map(drive))
+    return { latencies, perSecond: latencies.length / (performance.now() - began) * 1000 }
+  } finally {
+    for (const socket of sockets) socket.destroy()
+  }
+}

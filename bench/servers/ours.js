@@ -1,0 +1,36 @@
+// Every default is on, beside form login and HTTP Basic.
+import Fastify from 'fastify'
+import securityPlugin, { passwordEncoder, redisStore } from '../../dist/lib/index.js'
+import { addAreas, AUDIENCE, connectRedis, hello, ISSUER, PASSWORD, SECRET } from './common.js'
+
+export async function create ({ hashed, publicKey, redisUrl, rules = 0, routes = 0 }) {
+  const password = hashed ? await passwordEncoder().encode(PASSWORD) : `{noop}${PASSWORD}`
+  const app = Fastify()
+  await app.register(securityPlugin, {
+    secret: SECRET,
+    ...redisUrl && { store: redisStore(await connectRedis(redisUrl)) },
+    authentication (auth) {
+      auth.userDetailsService({
+        loadUserByUsername: async (username) => ({ username, password, authorities: ['ROLE_USER'] })
+      })
+    },
+    configure (http) {
+      http.formLogin().and().httpBasic()
+      if (publicKey) http.oauth2ResourceServer((server) => server.jwt({ issuer: ISSUER, audience: AUDIENCE, key: publicKey }).authoritiesClaim('roles'))
+      const registry = http.authorizeRequests()
+      for (let index = 0; index < rules; index++) registry.antMatchers(`/area${index}/**`).hasRole('USER')
+      if (rules === 0) registry.antMatchers('/public').permitAll().anyRequest().hasRole('USER')
+    }
+  })
+
+  if (routes > 0) {
+    addAreas(app, routes)
+    return app
+  }
+  app.get('/hello', hello)
+  app.get('/public', hello)
+  app.post('/notes', hello)
+  app.get('/cart', async (request) => ({ hello: request.session.cart ?? 'world' }))
+  app.get('/csrf', async (request) => request.csrfToken())
+  return app
+}
