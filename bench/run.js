@@ -12,7 +12,7 @@ import { hasRedis, startRedis } from './harness/processes.js'
 import { ROWS, startRow } from './harness/rows.js'
 
 const FULL = { warmUp: 20_000, warmUpSeconds: 6, rounds: 41, repeats: 3, seconds: 1.5, sessions: 5000 }
-const QUICK = { warmUp: 6000, warmUpSeconds: 2, rounds: 5, repeats: 1, seconds: 0.5, sessions: 1000 }
+const QUICK = { warmUp: 6000, warmUpSeconds: 2, rounds: 5, repeats: 1, seconds: 0.5, sessions: 2000 }
 const GROUPS = ['cpu', 'throughput', 'startup', 'memory', 'logins']
 const ROW_WORDS = ['ours', 'peers', ...ROWS.map(({ id }) => id)]
 const USAGE = `Usage: node run.js [groups] [rows] [--quick] [--rounds <n>] [--chart <file>]

@@ -16,10 +16,9 @@ export async function memory ({ sessions }) {
   }))
 
   // The first logins pay for compiled code and whatever else is made once.
-  const first = sessions / 5
-  await signInUntil(first)
+  await signInUntil(sessions)
   const before = await server.ask('memory')
-  await signInUntil(first + sessions)
+  await signInUntil(2 * sessions)
   const bytes = (await server.ask('memory') - before) / sessions
   // A store that had dropped its oldest sessions would look smaller than it is.
   await use(cookies[0])
