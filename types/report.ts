@@ -1,4 +1,5 @@
 import type { Authentication, AuthenticationResult } from './authentication.js'
+import type { Role } from './common.js'
 
 /** `'depends'` is for what a path's parameters, a predicate or a custom check decides. */
 export type Verdict = boolean | 'depends'
@@ -22,7 +23,7 @@ export interface ExplainRequest {
   readonly method?: string
   readonly url: string
   /** Left out for a stranger. */
-  readonly authentication?: Authentication | AuthenticationResult | null | undefined
+  readonly authentication?: Authentication | AuthenticationResult & { readonly roles?: readonly Role[] } | null | undefined
   /** For predicates, checks and `hasIpAddress`. */
   readonly headers?: Readonly<Record<string, string>>
   readonly remoteAddress?: string

@@ -77,7 +77,7 @@ export class SecurityEventBus {
   refused (error: SecurityError, current: Authentication | null, occasion: Occasion, fields: object = {}): void {
     if (this.#reported.has(error)) return
     const request = occasion.summary
-    if (error instanceof RequestError) return this.#logFailure(error, { event: 'requestRejected', ...where(request) }, error.message, occasion)
+    if (error instanceof RequestError) return this.#logFailure(error, { event: 'requestRejected', ...where(request), ...error.code === 'FST_SEC_REQUEST_REJECTED' && fields }, error.message, occasion)
 
     const authentication = isSignedIn(current) ? orElse(() => erased(current), () => null) as Authentication | null : current
     const username = isSignedIn(current) ? current.name : undefined

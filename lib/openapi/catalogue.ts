@@ -42,9 +42,10 @@ export class Catalogue {
   }
 
   #add (entry: Entry): void {
-    const { row: { method }, route: { options: { url }, hooked } } = entry.inspected
+    const { row: { method }, route: { options: { url, schema }, hooked } } = entry.inspected
     // Where the plugin is registered in several contexts, each also lists the routes of the others.
-    if (!hooked && this.byUrl(method, url)) return
+    // Of routes that differ in their constraints, the document shows the last that is not hidden.
+    if ((!hooked || (schema as { hide?: boolean } | undefined)?.hide) && this.byUrl(method, url)) return
     this.#byUrl.set(`${method} ${url}`, entry)
     this.#byOutline.set(`${method} ${outlineOf(url)}`, entry)
   }

@@ -1,9 +1,12 @@
-import type { InjectOptions } from 'fastify'
-import type { Authentication } from '../../types/authentication.js'
+import type { FastifyRequest, InjectOptions } from 'fastify'
+import type { Authentication, AuthenticationResult } from '../../types/authentication.js'
 import type { ExplainRequest, Explanation } from '../../types/report.js'
 import { toAuthentication } from '../authentication/authentication.js'
+import { roleAuthorities } from '../authentication/roles.js'
 import { satisfies } from '../authorization/satisfies.js'
 import type { SecurityError } from '../errors/refusals.js'
+import { DEFAULT_POLICY } from '../sessions/policy.js'
+import { RequestSession } from '../sessions/request-session.js'
 import { expectKeys, expectText } from '../support/expect.js'
 import type { Exchange } from '../web/exchange.js'
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
@@ -17,7 +20,7 @@ import type { Runtime } from '../web/runtime.js'
 export async function explain (proxy: FilterChainProxy, { fastify }: Runtime, asked: ExplainRequest): Promise<Explanation> {
   const { method = 'GET', url, authentication, headers, remoteAddress, body } =
     expectKeys(asked, ['method', 'url', 'authentication', 'headers', 'remoteAddress', 'body'], 'The argument of explain()')
-  const user = !authentication || ('anonymous' in authentication && authentication.anonymous) ? undefined : toAuthentication(authentication)
+  const user = !authentication || ('anonymous' in authentication && authentication.anonymous) ? undefined : userOf(authentication)
   const options = { method: expectText(method, 'The method').toUpperCase(), url: expectText(url, 'The url'), headers, remoteAddress } as InjectOptions
 
   let explanation: Promise<Explanation> | undefined
@@ -32,6 +35,26 @@ export async function explain (proxy: FilterChainProxy, { fastify }: Runtime, as
   return await explanation ?? { granted: false, chain: null, rule: null, reason: `Fastify or an earlier plugin answers ${statusCode} before any rule is asked.` }
 }
 
+function userOf (given: AuthenticationResult & { roles?: readonly string[] }): Authentication {
+  const user = toAuthentication(given)
+  return given.roles?.length ? toAuthentication(user, { authorities: [...user.authorities, ...roleAuthorities(given.roles, 'roles')] }) : user
+}
+
+/** It is never loaded, and never stored. */
+function openEmptySession (exchange: Exchange): void {
+  const { chain, runtime, request, reply } = exchange
+  const carrier = (chain?.services.sessions?.creation ?? 'stateless') === 'stateless' ? undefined : runtime.openCarrier(request, reply)
+  exchange.session = carrier && new RequestSession(runtime.store, DEFAULT_POLICY, carrier)
+}
+
+/** A route's check sees its input as the schemas have left it. Ajv changes it in place, and other validators give a value. */
+function coerceInput (request: FastifyRequest): void {
+  for (const [part, member] of [['params', 'params'], ['querystring', 'query'], ['body', 'body']] as const) {
+    const result: unknown = request[member] === undefined ? undefined : request.getValidationFunction(part)?.(request[member])
+    if (typeof result === 'object' && result !== null && 'value' in result) request[member] = result.value
+  }
+}
+
 async function judge (proxy: FilterChainProxy, exchange: Exchange, user: Authentication | undefined, rejection: SecurityError | undefined): Promise<Explanation> {
   const { chain, route, request } = exchange
   if (rejection) return { granted: false, chain: null, rule: 'firewall', reason: rejection.message, ...exchange.grounds }
@@ -41,7 +64,9 @@ async function judge (proxy: FilterChainProxy, exchange: Exchange, user: Authent
   if (route && isOwnEndpoint(route)) return { granted: true, chain: chain.name, rule: null, reason: 'The plugin answers this endpoint, for anyone.' }
 
   const authentication = request.authentication = user ?? chain.services.anonymous ?? null
+  openEmptySession(exchange)
   let decision = await chain.services.rules.decide(exchange, authentication)
+  if (decision.granted && route?.requirement?.check) coerceInput(request)
   if (decision.granted && route?.requirement && !await satisfies(route.requirement, authentication, request)) decision = { granted: false, by: 'route' }
   return { granted: decision.granted, chain: chain.name, ...groundsOf(decision, route, authentication) }
 }

@@ -15,11 +15,17 @@ export function warnOfFindings (proxy: FilterChainProxy, runtime: Runtime, confi
 }
 
 function warnOfUnusedRules (chain: FilterChain, proxy: FilterChainProxy, { routes, events }: Runtime, finder: PathFinder): void {
-  for (const rule of chain.services.rules?.all ?? []) {
-    if (!rule.site || rule.matcher.matchesEverything) continue
-    const isUsed = routes.all.some((route) => route.methods.some((method) =>
-      finder.reach(rule.matcher, method, route) !== 'never' && coverageOf(proxy, method, route.shape).chains.includes(chain)))
-    if (isUsed) continue
+  const { rules } = chain.services
+  const unused = new Set(rules?.all.filter(({ site, matcher }) => site && !matcher.matchesEverything))
+  for (const route of routes.all) {
+    if (unused.size === 0) return
+    // The preflight route of @fastify/cors matches every path, and would hide every typo.
+    for (const method of route.shape.url === '*' ? route.methods.filter((each) => each !== 'OPTIONS') : route.methods) {
+      const reaching = rules?.candidates(route, method).filter((rule) => unused.has(rule) && finder.reach(rule.matcher, method, route) !== 'never') ?? []
+      if (reaching.length > 0 && coverageOf(proxy, method, route.shape).chains.includes(chain)) for (const rule of reaching) unused.delete(rule)
+    }
+  }
+  for (const rule of unused) {
     events.warn('FST_SEC_RULE_UNUSED', `The rule ${describeRule(rule)} matches no route of chain "${chain.name}". Fix: correct its pattern, or remove it.`,
       { chain: chain.name, pattern: rule.matcher.description })
   }

@@ -44,6 +44,8 @@ export class ApplicationCarrier implements Carrier {
 
   issue (): void {}
 
+  confirmed (): void {}
+
   forget (): void {}
 
   async switchTo (proposed: SessionId, { keepData, signedIn }: { keepData: boolean, signedIn: boolean }): Promise<SessionId> {

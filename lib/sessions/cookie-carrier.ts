@@ -14,12 +14,15 @@ export class CookieCarrier implements Carrier {
   object: FastifySessionObject | null | undefined = undefined
   readonly #cookie: SessionCookie
   readonly #reply: FastifyReply
+  readonly #uncached: string | undefined
   #outgoing: SessionId | 'clear' | undefined = undefined
 
   constructor (cookie: SessionCookie, request: FastifyRequest, reply: FastifyReply) {
     const sent = cookie.read(request)
     this.sentCookie = sent !== undefined
-    this.presented = sent === undefined ? undefined : cookie.verify(sent)
+    this.presented = sent === undefined ? undefined : cookie.cached(sent)
+    this.#uncached = this.presented ? undefined : sent
+    if (this.#uncached !== undefined) this.presented = cookie.verify(this.#uncached)
     this.#cookie = cookie
     this.#reply = reply
   }
@@ -27,6 +30,10 @@ export class CookieCarrier implements Carrier {
   objectOf (session: RequestSession): FastifySessionObject | null {
     if (this.object === undefined) this.object = sessionObject(session, this.#reply.request, this.#cookie)
     return this.object
+  }
+
+  confirmed (): void {
+    if (this.#uncached !== undefined && this.presented) this.#cookie.cache(this.#uncached, this.presented)
   }
 
   /** The cookie is not cleared: a late answer to an older request would erase a fresh login. */

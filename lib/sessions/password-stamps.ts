@@ -1,5 +1,6 @@
 import { Records } from '../stores/records.js'
 import type { Store } from '../stores/store.js'
+import { flatCopy } from '../support/plain-data.js'
 import type { Secrets } from './secrets.js'
 
 const STAMP_LENGTH = 22
@@ -19,7 +20,7 @@ export class PasswordStamps {
   }
 
   of (stored: string | null | undefined): string {
-    return this.#all(stored)[0] as string
+    return flatCopy(this.#all(stored)[0] as string)
   }
 
   /** Whether `stored` is the hash that was stamped, or an upgrade of it. */

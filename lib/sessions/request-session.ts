@@ -63,6 +63,7 @@ export class RequestSession {
     const id = this.carrier.presented
     return id && andThen(this.#store.readSession(id.key), (stored) => {
       if (!stored) return this.carrier.unknown()
+      if (stored.login) this.carrier.confirmed()
       this.#id = id
       this.#stored = stored
       this.#notes = stored.notes
@@ -122,12 +123,12 @@ export class RequestSession {
     // What one user left in a session is not for the next.
     const previous = this.#stored?.login
     const isSameUser = !previous || (previous.account === login.account && previous.source === login.source)
-    return this.#replace(login, this.#keepsDataAtLogin && isSameUser, { savedRequest: this.#notes.savedRequest }, cap)
+    return this.#replace(login, this.#keepsDataAtLogin && isSameUser, this.#notesAfterLogin, cap)
   }
 
   /** For a login that is kept elsewhere: the id must change all the same. */
   async renewAfterLogin (): Promise<void> {
-    if (!this.#renewed && this.#stored) await this.#replace(undefined, this.#keepsDataAtLogin, { savedRequest: this.#notes.savedRequest })
+    if (!this.#renewed && this.#stored) await this.#replace(undefined, this.#keepsDataAtLogin, this.#notesAfterLogin)
   }
 
   /** Ends the login, and keeps the application's data under a new id. */
@@ -207,6 +208,11 @@ export class RequestSession {
     this.#renewed = true
     this.#closed = false
     return admission
+  }
+
+  get #notesAfterLogin (): SessionNotes {
+    const { savedRequest } = this.#notes
+    return savedRequest === undefined ? NO_NOTES : { savedRequest }
   }
 
   #idleMs (login: LoginRecord | undefined): number {

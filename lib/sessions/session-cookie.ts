@@ -4,12 +4,13 @@ import { LRUCache } from 'lru-cache'
 import type { SessionCookieOptions, SessionOptions } from '../../types/configurer.js'
 import { invalidOption } from '../errors/configuration.js'
 import { expectKeys, expectNumber, expectToken } from '../support/expect.js'
+import { flatCopy } from '../support/plain-data.js'
 import { clearCookie, readCookie, writeCookie } from '../web/cookies.js'
 import type { Secrets } from './secrets.js'
 import { SessionId } from './session-id.js'
 
 const MAX_COOKIE_LENGTH = 128
-const CACHED_COOKIES = 20_000
+const CACHED_COOKIES = 4096
 
 /** The signed cookie that holds a session's id. */
 export class SessionCookie {
@@ -31,15 +32,17 @@ export class SessionCookie {
   }
 
   verify (cookie: string): SessionId | undefined {
-    const known = this.#verified.get(cookie)
-    if (known || cookie.length > MAX_COOKIE_LENGTH) return known
-    // A copy, since a slice would keep the whole header alive in the cache.
-    const copy = Buffer.from(cookie).toString()
-    const value = this.#secrets.unsign(copy)
-    if (value === undefined) return undefined
-    const id = new SessionId(value)
-    this.#verified.set(copy, id)
-    return id
+    const value = cookie.length > MAX_COOKIE_LENGTH ? undefined : this.#secrets.unsign(cookie)
+    return value === undefined ? undefined : new SessionId(flatCopy(value))
+  }
+
+  cached (cookie: string): SessionId | undefined {
+    return this.#verified.get(cookie)
+  }
+
+  /** For signed-in sessions alone, which strangers then cannot push out. */
+  cache (cookie: string, id: SessionId): void {
+    this.#verified.set(flatCopy(cookie), id)
   }
 
   sign (value: string): string {

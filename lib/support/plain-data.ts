@@ -18,3 +18,6 @@ function deepFrozen (value: unknown): unknown {
   Object.values(value).forEach(deepFrozen)
   return Object.freeze(value)
 }
+
+/** For a text that is kept for long. A slice holds on to all that it was cut from, and a joined text to its parts. */
+export const flatCopy = (text: string): string => Buffer.from(text).toString()

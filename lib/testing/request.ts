@@ -12,7 +12,7 @@ export interface TestRequest extends InjectOptions {
 const FIELD = DEFAULT_CSRF_NAMES.parameterName
 
 const hasToken = (payload: unknown): boolean =>
-  payload instanceof FormData ? payload.has(FIELD) : typeof payload === 'string' && new URLSearchParams(payload).has(FIELD)
+  payload instanceof FormData ? payload.has(FIELD) : (typeof payload === 'string' || Buffer.isBuffer(payload)) && new URLSearchParams(String(payload)).has(FIELD)
 
 export const lowerCased = (headers: InjectOptions['headers']): NonNullable<InjectOptions['headers']> =>
   Object.fromEntries(Object.entries(headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]))

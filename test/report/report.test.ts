@@ -129,6 +129,14 @@ t.test('explain() names the deciding rule and where it was declared, and runs no
   t.strictSame(app.logs.filter(({ event }) => event), [])
 })
 
+t.test('explain() gives a check what a request would: typed input and a session', async (t) => {
+  const schema = { params: { type: 'object', properties: { id: { type: 'integer' } } } }
+  const check = (_user, { params, session }) => params.id !== 1 && !session.get('barred')
+  const app = await startWith(t, {}, (app) => app.get('/ban/:id', { schema, authorize: { hasRole: 'ADMIN', check } }, echo))
+  const granted = async (url) => (await app.security.explain({ url, authentication: { name: 'root', roles: ['ADMIN'] } })).granted
+  t.strictSame([await granted('/ban/1'), await granted('/ban/2')], [false, true])
+})
+
 t.test('a refusal logs what explain() says, and the client learns none of it', async (t) => {
   const app = await start(t, shop)
   const browser = await signedIn(app)

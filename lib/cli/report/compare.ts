@@ -46,7 +46,8 @@ export function changesBetween (saved: readonly AccessRow[], current: readonly A
   const groups = new Map<string, Record<'saved' | 'current', AccessRow[]>>()
   for (const [side, rows] of [['current', current], ['saved', saved]] as const) {
     for (const row of rows) {
-      const key = `${row.method} ${row.url}`
+      // A renamed parameter leaves the same URLs.
+      const key = `${row.method} ${row.url.replace(/::|:\w+/g, (part) => part === '::' ? part : ':')}`
       const group = groups.get(key) ?? { saved: [], current: [] }
       group[side].push(row)
       groups.set(key, group)

@@ -1,21 +1,24 @@
 import type { Exchange } from '../../web/exchange.js'
 import type { HeaderSink } from './filter.js'
 
-type Writer = 'writeHead' | 'write' | 'end'
-
-/** Node's HTTP/1 reply sends its head through writeHead() whatever is called. The HTTP/2 one does not. */
-const HTTP1: readonly Writer[] = ['writeHead']
-const HTTP2: readonly Writer[] = ['writeHead', 'write', 'end']
+type Write = (exchange: Exchange, sink: HeaderSink) => void
 
 /** A handler that hijacks the reply, or writes to `reply.raw`, passes no onSend hook. This catches its head. */
-export function beforeRawHead (exchange: Exchange, write: (exchange: Exchange, sink: HeaderSink) => void): void {
+export function beforeRawHead (exchange: Exchange, write: Write): void {
   const { raw } = exchange.reply
-  for (const method of exchange.request.raw.httpVersionMajor === 2 ? HTTP2 : HTTP1) {
-    const original = raw[method]
-    raw[method] = function (...given: unknown[]) {
-      if (!exchange.hasSecurityHeaders && !raw.headersSent) write(exchange, rawSink(exchange, method === 'writeHead' ? given : []))
-      return Reflect.apply(original, raw, given) as never
-    }
+  raw.writeHead = watching(exchange, write, raw.writeHead, true)
+  // Node's HTTP/1 reply sends its head through writeHead() whatever is called. The HTTP/2 one does not.
+  if (exchange.request.raw.httpVersionMajor !== 2) return
+  raw.write = watching(exchange, write, raw.write, false)
+  raw.end = watching(exchange, write, raw.end, false)
+}
+
+/** V8 puts a function that is written straight into a property in its old space, where it would keep the whole request alive. */
+function watching (exchange: Exchange, write: Write, original: (...given: never[]) => unknown, takesHeaders: boolean): (...given: unknown[]) => never {
+  return (...given) => {
+    const { raw } = exchange.reply
+    if (!exchange.hasSecurityHeaders && !raw.headersSent) write(exchange, rawSink(exchange, takesHeaders ? given : []))
+    return Reflect.apply(original, raw, given) as never
   }
 }
 

@@ -1,5 +1,7 @@
+import { flatCopy } from '../../support/plain-data.js'
 import { applyCap, MAX_LOGINS_PER_USER } from '../cap.js'
 import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore, StoredSession } from '../store.js'
+import { compactor } from './compact.js'
 import { Pool } from './pool.js'
 
 const OVERHEAD_BYTES = 400
@@ -12,6 +14,7 @@ const isSignedIn = (session: StoredSession): session is StoredSession & { login:
 /** Strangers and users have separate pools, so that no number of the former can push out the latter. */
 export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: number): SessionStore {
   const keysByAccount = new Map<string, string[]>()
+  const compact = compactor()
   const anonymous = new Pool(maxAnonymousBytes, sizeOf)
   const signedIn = new Pool(maxSignedInBytes, sizeOf, ({ login }, key) => {
     const account = login?.account ?? ''
@@ -62,7 +65,7 @@ export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: num
 
     createSession (key, session, cap) {
       const admission = session.login ? makeRoom(session.login, cap) : { admitted: true, evicted: [] }
-      if (admission.admitted) add(key, session)
+      if (admission.admitted) add(flatCopy(key), session.login ? { ...session, login: compact(session.login) } : session)
       return admission
     },
 
@@ -70,7 +73,7 @@ export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: num
       const session = read(key)
       if (!session || session.evicted) return false
       const pool = session.login ? signedIn : anonymous
-      pool.set(key, { ...session, ...changes })
+      pool.set(key, { ...session, ...changes, ...changes.login && { login: compact(changes.login) } })
       return true
     },
 

@@ -1,3 +1,4 @@
+import { flatCopy } from '../../support/plain-data.js'
 import type { ValueStore } from '../store.js'
 import { Pool } from './pool.js'
 
@@ -21,7 +22,7 @@ export function memoryValues (roomFor: (kind: string) => number): ValueStore {
 
   return {
     readValue: (key) => poolOf(key).get(key)?.value,
-    writeValue: (key, value, expiresAt) => poolOf(key).set(key, { value, expiresAt }),
+    writeValue: (key, value, expiresAt) => poolOf(key).set(flatCopy(key), { value: flatCopy(value), expiresAt }),
     deleteValue: (key) => poolOf(key).peek(key) !== undefined && poolOf(key).delete(key),
     swapValue (key, expected, value, expiresAt) {
       if (poolOf(key).get(key)?.value !== expected) return false

@@ -8,8 +8,8 @@ import { ACCESS_DENIED, type Refusal, sendRefusal, UNAUTHENTICATED } from './sen
 export const asError = (thrown: unknown): Error => thrown instanceof Error ? thrown : new Error('Something other than an Error was thrown')
 
 /** An application's own message may hold anything, so it stays out of the log. */
-const groundsOfError = ({ code, message }: SecurityError): Grounds => code.startsWith('FST_SEC_CSRF_')
-  ? { rule: 'csrf', reason: message }
+const groundsOfError = ({ code, message }: SecurityError): Grounds => code.startsWith('FST_SEC_CSRF_') || code === 'FST_SEC_REQUEST_REJECTED'
+  ? { rule: code === 'FST_SEC_REQUEST_REJECTED' ? 'firewall' : 'csrf', reason: message }
   : { rule: null, reason: `A filter, a check or the handler refused the request with ${code}.` }
 
 /** Reports a refusal, and answers it. */

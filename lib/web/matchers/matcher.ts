@@ -92,14 +92,16 @@ const clash = (a: ReadonlyArray<string | undefined>, b: ReadonlyArray<string | u
 function compileAnt (pattern: string, routing: Routing): Compiled {
   const ant = new AntPattern(pattern, routing)
   const matchesPath = (comparable: string): boolean => ant.matches(comparable)
+  const matchesEverything = /^(\/\*\*)+\/?$/.test(pattern)
   return {
     ant,
     literal: ant.literal,
     identity: pattern,
-    matchesEverything: /^(\/\*\*)+\/?$/.test(pattern),
+    matchesEverything,
     matchesPath,
     test: (target) => ant.matches(target.comparable),
     reachOf (route) {
+      if (matchesEverything) return 'always'
       if (clash(ant.leading, route.leading)) return 'never'
       if (route.path !== undefined) return reachOfStatic(route.path, matchesPath)
       if (ant.covers(route.pattern)) return 'always'

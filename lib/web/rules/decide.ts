@@ -7,6 +7,7 @@ import type { Exchange } from '../exchange.js'
 import type { Target } from '../matchers/target.js'
 import type { Route } from '../routes/route.js'
 import type { Rule } from './rule.js'
+import { ruleIndex } from './rule-index.js'
 
 export interface Decision {
   readonly granted: boolean
@@ -32,10 +33,12 @@ function decideOn (rules: readonly Rule[], requirement: Requirement | undefined,
 /** A chain's URL rules, in order. */
 export class RuleBook {
   readonly all: readonly Rule[]
+  readonly #near: ReturnType<typeof ruleIndex>
   readonly #byRoute = new Map<Route, Map<string, readonly Rule[]>>()
 
   constructor (rules: readonly Rule[]) {
     this.all = rules
+    this.#near = ruleIndex(rules)
   }
 
   /** The rules that one of a route's requests could match. Their number then no longer matters. */
@@ -43,7 +46,7 @@ export class RuleBook {
     let byMethod = this.#byRoute.get(route)
     if (!byMethod) this.#byRoute.set(route, byMethod = new Map())
     let rules = byMethod.get(method)
-    if (!rules) byMethod.set(method, rules = this.all.filter(({ matcher }) => matcher.reach(method, route.shape) !== 'never'))
+    if (!rules) byMethod.set(method, rules = this.#near(route.shape).filter(({ matcher }) => matcher.reach(method, route.shape) !== 'never'))
     return rules
   }
 
