@@ -20,6 +20,7 @@ export class ApplicationCarrier implements Carrier {
   readonly presented: SessionId | undefined
   /** That plugin swaps an unknown id for a new one before we look, and clears the cookie. */
   readonly sentCookie = false
+  readonly isUntouched = false
   readonly #request: FastifyRequest
 
   constructor (request: FastifyRequest) {

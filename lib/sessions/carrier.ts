@@ -8,6 +8,8 @@ export interface Carrier {
   /** The id that the client proved to have. */
   readonly presented: SessionId | undefined
   readonly sentCookie: boolean
+  /** Whether it surely has nothing to store or to send. */
+  readonly isUntouched: boolean
   /** The store has a login under `presented`. */
   confirmed (): void
   /** The store does not know `presented`. */

@@ -27,6 +27,10 @@ export class CookieCarrier implements Carrier {
     this.#reply = reply
   }
 
+  get isUntouched (): boolean {
+    return this.object === undefined && this.#outgoing === undefined
+  }
+
   objectOf (session: RequestSession): FastifySessionObject | null {
     if (this.object === undefined) this.object = sessionObject(session, this.#reply.request, this.#cookie)
     return this.object

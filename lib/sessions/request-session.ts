@@ -1,6 +1,6 @@
 import type { Awaitable } from '../../types/common.js'
 import type { Admission, LoginRecord, SessionCap, SessionChanges, SessionNotes, Store, StoredSession } from '../stores/store.js'
-import { andThen, orElse } from '../support/awaitable.js'
+import { andThen, isThenable, orElse } from '../support/awaitable.js'
 import type { Carrier } from './carrier.js'
 import { DEFAULT_IDLE_MS, type SessionPolicy } from './policy.js'
 import { SessionId, shardOf } from './session-id.js'
@@ -61,13 +61,17 @@ export class RequestSession {
 
   load (): Awaitable<void> {
     const id = this.carrier.presented
-    return id && andThen(this.#store.readSession(id.key), (stored) => {
-      if (!stored) return this.carrier.unknown()
-      if (stored.login) this.carrier.confirmed()
-      this.#id = id
-      this.#stored = stored
-      this.#notes = stored.notes
-    })
+    if (!id) return
+    const stored = this.#store.readSession(id.key)
+    return isThenable(stored) ? stored.then(this.#adopt.bind(this)) : this.#adopt(stored)
+  }
+
+  #adopt (stored: StoredSession | undefined): Awaitable<void> {
+    if (!stored) return this.carrier.unknown()
+    if (stored.login) this.carrier.confirmed()
+    this.#id = this.carrier.presented
+    this.#stored = stored
+    this.#notes = stored.notes
   }
 
   /** The id, whether or not the session will be stored. */
@@ -184,7 +188,11 @@ export class RequestSession {
 
   /** The reply waits for this, so that the next request finds what this one wrote. */
   commit (): Awaitable<void> {
-    if (this.#closed) return
+    const isAsFound = this.#stored ? this.#notes === this.#stored.notes : !this.#required
+    return this.#closed || (isAsFound && this.carrier.isUntouched) ? undefined : this.#write()
+  }
+
+  #write (): Awaitable<void> {
     return orElse(() => andThen(this.flush(), () => this.#closed ? undefined : this.carrier.finish(this)), (error) => {
       this.#closed = true
       throw error

@@ -1,6 +1,5 @@
 import type { CookieSerializeOptions } from '@fastify/cookie'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { LRUCache } from 'lru-cache'
 import type { SessionCookieOptions, SessionOptions } from '../../types/configurer.js'
 import { invalidOption } from '../errors/configuration.js'
 import { expectKeys, expectNumber, expectToken } from '../support/expect.js'
@@ -18,7 +17,7 @@ export class SessionCookie {
   readonly #name: string
   readonly #secrets: Secrets
   /** Saves an HMAC and a hash on each request. It proves only the signature: the store still has the last word. */
-  readonly #verified = new LRUCache<string, SessionId>({ maxSize: CACHED_COOKIES, sizeCalculation: () => 1 })
+  readonly #verified = new Map<string, SessionId>()
 
   constructor (options: SessionOptions, secrets: Secrets) {
     const { cookieName = 'sessionId', cookie = {} } = expectKeys(options, ['cookieName', 'cookie'], 'session')
@@ -42,6 +41,7 @@ export class SessionCookie {
 
   /** For signed-in sessions alone, which strangers then cannot push out. */
   cache (cookie: string, id: SessionId): void {
+    if (this.#verified.size >= CACHED_COOKIES) this.#verified.delete(this.#verified.keys().next().value as string)
     this.#verified.set(flatCopy(cookie), id)
   }
 
@@ -50,7 +50,7 @@ export class SessionCookie {
   }
 
   write (reply: FastifyReply, id: SessionId, maxAge = this.options.maxAge): void {
-    writeCookie(reply, this.#name, this.sign(id.value), attributes({ ...this.options, maxAge }))
+    writeCookie(reply, this.#name, this.sign(id.value), { ...attributes({ ...this.options, maxAge }), encode: String })
   }
 
   clear (reply: FastifyReply): void {

@@ -28,6 +28,8 @@ export class Exchange implements Target {
   session: RequestSession | undefined = undefined
   /** True from the call of `reply.send()` on. Fastify's `reply.sent` waits for the onSend hooks. */
   answered = false
+  /** Like `answered`, but never set for a forward's target, which may yet write to Node's reply itself. */
+  wasSent = false
   /** The login or logout filter that will answer once the body is read. */
   claimedBy: string | undefined = undefined
   /** The last authentication that a built-in filter set. Any other came from the application. */
@@ -45,8 +47,9 @@ export class Exchange implements Target {
   /** Whether the route's `check` has yet to run. */
   checkPending = false
   cspNonce: string | undefined = undefined
+  hasBearer: boolean | undefined = undefined
   isGeneratedPage = false
-  hasSecurityHeaders = false
+  isHeadWatched = false
 
   constructor (request: FastifyRequest, reply: FastifyReply, runtime: Runtime) {
     this.request = request

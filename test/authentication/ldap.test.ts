@@ -224,7 +224,7 @@ t.test('a real directory', needs('slapd', 'openssl'), async (t) => {
 
   await t.test('logins recover after the directory closed its connections', async (t) => {
     const status = async (app) => (await app.inject({ url: '/me', headers: basic('alice') })).statusCode
-    const app = await withLdap(t, managed, bySearch)
+    const app = await withLdap(t, managed, bySearch, { configure: (http) => http.httpBasic().and().sessionManagement().revalidateSeconds(0) })
     t.equal(await status(app), 200)
     await directory.stop()
     const startedMeanwhile = await withLdap(t, managed, bySearch)

@@ -10,7 +10,8 @@ const soon = () => Date.now() + 60_000
 const times = (count, work) => Promise.all(Array.from({ length: count }, (_, index) => work(index)))
 
 const anonymous = (more) => ({ login: undefined, evicted: false, notes: {}, data: undefined, lastSeenAt: Date.now(), expiresAt: soon(), ...more })
-const loggedIn = (account, login, more) => anonymous({ login: { account, source: 'one', authentication: { name: 'Zoë 😀', authorities: [] }, endsAt: soon(), ...login }, ...more })
+const authentication = { name: 'Zoë 😀', principal: { id: 7 }, authorities: ['a'], anonymous: false, rememberMe: false, details: null }
+const loggedIn = (account, login, more) => anonymous({ login: { account, source: 'one', authentication, userAgent: 'Phone', endsAt: soon(), ...login }, ...more })
 const capOf = (maximum, more) => ({ maximum, preventsLogin: false, sources: ['one'], replaces: undefined, ...more })
 
 /** What every store must do. `open(t)` gives a store that is ready; it need not be empty. */

@@ -109,6 +109,27 @@ t.test('over random routes and rules, the report and explain() agree with real a
   t.equal(seen.size, 3)
 })
 
+t.test('the per-route shortcut decides as the ordered rules do', async (t) => {
+  let compared = 0
+  await fc.assert(fc.asyncProperty(setting, async (given) => {
+    const routes = given.routes.map((each) => ({ ...each, authorize: undefined }))
+    // A request for no route has no shortcut, and is held against every rule in turn.
+    const [routed, plain] = await Promise.all([routes, []].map((some) => build(t, { ...given, routes: some }).catch(() => undefined)))
+    fc.pre(routed !== undefined && plain !== undefined)
+    for (const { method } of routes) {
+      for (const url of PATHS.filter((path) => routed.findRoute({ method, url: path }))) {
+        const [short, long] = await Promise.all([routed, plain].map((app) => app.security.explain({ method, url })))
+        // With a slash at its end, a route's request may have a second reading that must pass too.
+        const hasTwoReadings = url.endsWith('/') && (long.granted || short.rule === 'firewall')
+        if (!hasTwoReadings && (short.rule !== long.rule || short.granted !== long.granted)) throw new Error(`${method} ${url}: ${short.rule}, but ${long.rule}`)
+        compared++
+      }
+    }
+    await Promise.all([routed.close(), plain.close()])
+  }), { seed: 8, numRuns: Number(process.env.RUNS ?? 120) })
+  t.ok(compared > 1000)
+})
+
 t.test('explain() names the deciding rule and where it was declared, and runs no handler', async (t) => {
   const app = await startWith(t, shop, (app) => {
     shopRoutes(app)

@@ -1,7 +1,7 @@
 import type { Filter } from '../../../types/http.js'
 import { isSignedIn } from '../../authentication/authentication.js'
 import { AccessDeniedError } from '../../errors/refusals.js'
-import { andThen } from '../../support/awaitable.js'
+import { thenWith } from '../../support/awaitable.js'
 import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
 import { markOf } from '../../web/marked-requests.js'
@@ -14,6 +14,8 @@ function enforce (exchange: Exchange, decision: Decision): void {
   throw new AccessDeniedError()
 }
 
+const enforceCheck = (exchange: Exchange, granted: boolean): void => enforce(exchange, { granted, by: 'route' })
+
 export const authorizationFilter = (rules: RuleBook): Filter => ({
   name: 'authorization',
 
@@ -23,7 +25,7 @@ export const authorizationFilter = (rules: RuleBook): Filter => ({
     const marked = exchange.chain?.services.sessions ? undefined : markOf(exchange.request)?.user
     if (marked && !isSignedIn(exchange.request.authentication)) exchange.authenticateAs(marked)
     exchange.checkPending = exchange.route?.requirement?.check !== undefined
-    return andThen(rules.decide(exchange, exchange.request.authentication), (decision) => enforce(exchange, decision))
+    return thenWith(exchange, rules.decide(exchange, exchange.request.authentication), enforce)
   }),
 
   preHandler: step((exchange) => {
@@ -33,6 +35,6 @@ export const authorizationFilter = (rules: RuleBook): Filter => ({
     exchange.checkPending = false
     const { request, route } = exchange
     const verdict = isSignedIn(request.authentication) && (route?.requirement?.check?.(request.authentication, request) ?? false)
-    return andThen(verdict, (granted) => enforce(exchange, { granted, by: 'route' }))
+    return thenWith(exchange, verdict, enforceCheck)
   })
 })

@@ -33,7 +33,7 @@ export function httpBasicFilter (signIn: HeaderLogin, entryPoint: ErrorHandler):
   return {
     name: 'httpBasic',
     onRequest: step((exchange) => {
-      const header = exchange.request.headers.authorization
+      const header = exchange.hasBearer ? undefined : exchange.request.headers.authorization
       if (header === undefined || exchange.claimedBy !== undefined || !SCHEME.test(header)) return
       const check = signIn(exchange, header)
       if (check) return answer(exchange, check)

@@ -1,6 +1,8 @@
+import type { Awaitable } from '../../../types/common.js'
 import type { RequestCache } from '../../../types/http.js'
-import { andThen } from '../../support/awaitable.js'
+import { thenWith } from '../../support/awaitable.js'
 import { expectMethods } from '../../support/expect.js'
+import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { REQUEST_CACHE } from '../../web/shared-objects.js'
@@ -21,12 +23,11 @@ export class RequestCacheConfigurer {
 
   configure (http: HttpSecurity): void {
     const cache = http.getSharedObject(REQUEST_CACHE) as RequestCache
+    const useUp = ({ request, reply }: Exchange, saved: string | undefined): Awaitable<void> =>
+      saved !== undefined && saved === request.originalUrl ? cache.removeRequest(request, reply) : undefined
     http.addFilter({
       name: 'requestCache',
-      onRequest: step(({ request, reply, method }) => {
-        if (method !== 'GET') return
-        return andThen(cache.getRequest(request), (saved) => saved !== undefined && saved === request.originalUrl ? cache.removeRequest(request, reply) : undefined)
-      })
+      onRequest: step((exchange) => exchange.method === 'GET' ? thenWith(exchange, cache.getRequest(exchange.request), useUp) : undefined)
     })
   }
 }

@@ -15,7 +15,8 @@ export interface BearerSettings {
   readonly challenged: WeakSet<Exchange> | undefined
 }
 
-export const hasBearer = ({ request }: Exchange): boolean => /^bearer(?:\s|$)/i.test(request.headers.authorization ?? '')
+/** Several filters ask. */
+export const hasBearer = (exchange: Exchange): boolean => exchange.hasBearer ??= /^bearer(?:\s|$)/i.test(exchange.request.headers.authorization ?? '')
 
 export function credentialsOf (header: string): Credentials {
   const [, token] = /^bearer +(\S+)$/i.exec(header) ?? []

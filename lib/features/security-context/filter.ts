@@ -4,7 +4,7 @@ import type { Filter, SecurityContextRepository } from '../../../types/http.js'
 import { isSignedIn, toAuthentication } from '../../authentication/authentication.js'
 import type { SessionPolicy } from '../../sessions/policy.js'
 import { RequestSession } from '../../sessions/request-session.js'
-import { andThen, orElse } from '../../support/awaitable.js'
+import { andThen, orElse, thenWith } from '../../support/awaitable.js'
 import type { Exchange } from '../../web/exchange.js'
 import { bearerOf } from '../../web/filter-chain.js'
 import { step } from '../../web/filters/step.js'
@@ -22,16 +22,29 @@ function fail (error: unknown): never {
   throw asSecurityError(error)
 }
 
+const constant = <T>(value: T) => (): T => value
+
+const commit = ({ session }: Exchange): Awaitable<void> => session?.commit()
+
+function adopt (exchange: Exchange, authentication: Authentication | null): Awaitable<void> {
+  if (authentication) exchange.authenticateAs(authentication)
+  return exchange.session?.touch()
+}
+
 export function securityContextFilter ({ policy, repository, implicitLogin }: SecurityContextSettings): Filter {
   const complete = (loaded: Authentication | null | undefined): Authentication | null => isSignedIn(loaded) ? toAuthentication(loaded) : null
   const load = repository instanceof SessionRepository
     ? (exchange: Exchange) => repository.load(exchange.request)
     : (exchange: Exchange) => orElse(() => andThen(repository.load(exchange.request), complete), fail)
 
-  const restore = (exchange: Exchange): Awaitable<void> => andThen(markOf(exchange.request)?.user ?? load(exchange), (authentication) => {
-    if (authentication) exchange.authenticateAs(authentication)
-    return exchange.session?.touch()
-  })
+  const restore = (exchange: Exchange): Awaitable<void> => thenWith(exchange, markOf(exchange.request)?.user ?? load(exchange), adopt)
+
+  /** It is attached only once it is read, so that the answer to an outage cannot start another over it. */
+  function attach (exchange: Exchange, session: RequestSession): Awaitable<void> {
+    exchange.session = session
+    if (policy.creation === 'always') session.requireAlways()
+    return restore(exchange)
+  }
 
   /** Under `requireExplicitSave(false)`. Basic and the other built-in mechanisms have accounted for their users. */
   function saveImplicitly (exchange: Exchange): Awaitable<unknown> {
@@ -51,16 +64,12 @@ export function securityContextFilter ({ policy, repository, implicitLogin }: Se
       const carrier = policy.creation === 'stateless' ? undefined : runtime.openCarrier(request, reply)
       if (!carrier) return restore(exchange)
       const session = new RequestSession(runtime.store, policy, carrier)
-      // It is attached only once it is read, so that the answer to an outage cannot start another over it.
-      return andThen(session.load(), () => {
-        exchange.session = session
-        if (policy.creation === 'always') session.requireAlways()
-        return restore(exchange)
-      })
+      const loading = session.load()
+      return loading ? thenWith(exchange, loading.then(constant(session)), attach) : attach(exchange, session)
     }),
 
     ...implicitLogin && { preHandler: step((exchange) => andThen(saveImplicitly(exchange), () => {})) },
 
-    onSend: step((exchange) => implicitLogin ? andThen(saveImplicitly(exchange), () => exchange.session?.commit()) : exchange.session?.commit())
+    onSend: step(implicitLogin ? (exchange) => thenWith(exchange, saveImplicitly(exchange), commit) : commit)
   }
 }

@@ -74,23 +74,24 @@ export class SessionRepository implements SecurityContextRepository {
     const { sources, stamps } = this.#http.runtime
     const { idleMs = DEFAULT_IDLE_MS, absoluteMs = DEFAULT_ABSOLUTE_MS, cap } = this.#policy
     const provenance = provenanceOf(authentication)
+    const { link, lookupName, device } = provenance ?? {}
     const users = sources.nameOf(provenance?.users)
     const now = Date.now()
     return {
       authentication: frozenJson(erased(authentication)),
       account: accountOf(authentication.name, provenance?.issuer),
-      link: provenance?.link,
       source: sources.nameOf(provenance?.source) ?? sources.nameOf(this.#http) as string,
       users,
-      lookupName: provenance?.lookupName,
       passwordStamp: users && stamps.of(provenance?.storedPassword),
       userAgent: request.headers['user-agent']?.slice(0, MAX_USER_AGENT),
-      device: provenance?.device,
       createdAt: now,
       checkedAt: now,
       idleMs,
       endsAt: now + absoluteMs,
-      capped: cap !== undefined
+      capped: cap !== undefined,
+      ...link && { link },
+      ...lookupName && { lookupName },
+      ...device && { device }
     }
   }
 }

@@ -13,17 +13,20 @@ const isSignedIn = (session: StoredSession): session is StoredSession & { login:
 
 /** Strangers and users have separate pools, so that no number of the former can push out the latter. */
 export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: number): SessionStore {
-  const keysByAccount = new Map<string, string[]>()
+  const keysByAccount = new Map<string, string | string[]>()
+  // Most accounts have one session, which then needs no list.
+  const keysOf = (account: string): string[] => [keysByAccount.get(account) ?? []].flat()
   const compact = compactor()
   const anonymous = new Pool(maxAnonymousBytes, sizeOf)
   const signedIn = new Pool(maxSignedInBytes, sizeOf, ({ login }, key) => {
     const account = login?.account ?? ''
-    const rest = keysByAccount.get(account)?.filter((each) => each !== key)
-    if (rest?.length) keysByAccount.set(account, rest)
+    const rest = keysOf(account).filter((each) => each !== key)
+    if (rest.length > 0) keysByAccount.set(account, rest)
     else keysByAccount.delete(account)
   })
 
-  const read = (key: string): StoredSession | undefined => signedIn.get(key) ?? anonymous.get(key)
+  // The periodic write of its time is what marks a signed-in session as used.
+  const read = (key: string): StoredSession | undefined => signedIn.peek(key) ?? anonymous.get(key)
   const remove = (key: string): boolean => signedIn.delete(key) || anonymous.delete(key)
 
   function add (key: string, session: StoredSession): void {
@@ -31,12 +34,12 @@ export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: num
     if (!isSignedIn(session)) return anonymous.set(key, session)
     signedIn.set(key, session)
     const { account } = session.login
-    keysByAccount.set(account, [key].concat(keysByAccount.get(account) ?? []))
+    keysByAccount.set(account, keysByAccount.has(account) ? [key].concat(keysOf(account)) : key)
   }
 
   /** A user's live sessions, the least recently seen first. */
   function sessionsOf (account: string): LiveSession[] {
-    return (keysByAccount.get(account) ?? [])
+    return keysOf(account)
       .flatMap((key) => {
         const session = signedIn.peek(key)
         return session && isSignedIn(session) ? [{ key, session }] : []
@@ -47,7 +50,7 @@ export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: num
   function makeRoom (login: LoginRecord, cap: SessionCap | undefined): Admission {
     const { account } = login
     if (!cap) {
-      const isFull = (keysByAccount.get(account)?.length ?? 0) >= MAX_LOGINS_PER_USER
+      const isFull = keysOf(account).length >= MAX_LOGINS_PER_USER
       for (const { key } of isFull ? sessionsOf(account).slice(0, 1 - MAX_LOGINS_PER_USER) : []) remove(key)
       return { admitted: true, evicted: [] }
     }

@@ -36,16 +36,15 @@ export function runFilter (hook: FilterHook, exchange: Exchange, done: Done): vo
   })
 }
 
-/** The same for a built-in step, which nearly always returns at once. */
+/** The same for a built-in step, which nearly always returns at once. None hands the reply to the application before its first await. */
 export function runStep (work: Work, exchange: Exchange, done: Done): void {
-  const was404 = exchange.request.is404
   let result
   try {
     result = work(exchange)
   } catch (error) {
-    return settle(exchange, was404, asError(error), done)
+    return settle(exchange, exchange.request.is404, asError(error), done)
   }
-  if (result !== undefined) settleLater(exchange, result, was404, done)
+  if (result !== undefined) settleLater(exchange, result, exchange.request.is404, done)
   else if (!exchange.answered) done()
 }
 

@@ -15,6 +15,7 @@ import { ambiguous, expectOneRoute, secondReadingOf } from './second-reading.js'
 /** The first hook: it reads the path, and picks the chain. */
 export function firewallHook ({ firewall: readPath, ignored, chains }: FilterChainProxy, runtime: Runtime): onRequestHookHandler {
   const { routing, routes, events } = runtime
+  const isByUrlAlone = [...ignored, ...chains.flatMap(({ matchers }) => matchers)].every(({ selector }) => selector.kind !== 'predicate')
   let warnedOfProxy = false
 
   const chainFor = (target: Target): FilterChain | undefined =>
@@ -23,10 +24,21 @@ export function firewallHook ({ firewall: readPath, ignored, chains }: FilterCha
   function admit (exchange: Exchange): void {
     const { request, method } = exchange
     const { config } = request.routeOptions
+    const route = routes.of(config)
+    const known = route?.admitted
+    if (known?.url === request.url && known.method === method) {
+      exchange.path = known.path
+      exchange.comparable = known.comparable
+      exchange.routeUrl = config.url
+      exchange.route = route
+      exchange.chain = known.chain
+      return
+    }
+
     exchange.path = readPath(method, request.url)
     exchange.comparable = foldCase(exchange.path, routing)
     exchange.routeUrl = config.url
-    exchange.route = routes.of(config)
+    exchange.route = route
     const chain = chainFor(exchange)
 
     expectOneRoute(exchange)
@@ -38,6 +50,9 @@ export function firewallHook ({ firewall: readPath, ignored, chains }: FilterCha
       throw new AccessDeniedError()
     }
     exchange.chain = chain
+    if (route && isByUrlAlone && request.url === config.url && !exchange.secondReading) {
+      route.admitted = { url: config.url, method, path: exchange.path, comparable: exchange.comparable, chain }
+    }
   }
 
   return function firewall (request, reply, done) {
@@ -61,6 +76,7 @@ export function firewallHook ({ firewall: readPath, ignored, chains }: FilterCha
 
 /** Fastify cannot tell that a reply is under way while an async hook holds it up, and would run the handler. */
 function sendAndNote (this: FastifyReply, payload?: unknown): FastifyReply {
-  exchangeOf(this.request).answered = true
+  const exchange = exchangeOf(this.request)
+  exchange.answered = exchange.wasSent = true
   return (Object.getPrototypeOf(this) as FastifyReply).send.call(this, payload)
 }

@@ -34,7 +34,7 @@ function otherPath ({ path, route, routeUrl, runtime }: Exchange): string | unde
   // A wildcard's handler cannot tell `%2F` from `/`.
   if (routeUrl?.endsWith('*')) return path.includes(ENCODED_SLASH) ? trimSlash(path.replaceAll(ENCODED_SLASH, '/').replace(/\/+/g, '/'), runtime.routing) : undefined
   // The router lets `/users/` reach `/users/:id`, which a rule for `/users/{id}` must not miss.
-  if (path.endsWith('/') && routeUrl !== undefined && /\/:\w+$/.test(routeUrl) && route && !isPrefixRoot(route)) return `${path}-`
+  if (path.endsWith('/') && routeUrl !== undefined && /\/:\w+(?:\/:\w+\?)?$/.test(routeUrl) && route && !isPrefixRoot(route)) return `${path}-`
   // The route `/` under the prefix `/admin` serves `/admin/` too.
   return path.length > 1 && path.endsWith('/') && route && isPrefixRoot(route) ? path.slice(0, -1) : undefined
 }

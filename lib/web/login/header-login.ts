@@ -1,4 +1,4 @@
-import { createHmac, generateKeySync, hash, randomUUID } from 'node:crypto'
+import { createHmac, generateKeySync, hash } from 'node:crypto'
 import type { Credentials } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
 import { provenanceOf } from '../../authentication/authentication.js'
@@ -11,13 +11,15 @@ import type { Proof } from './proof-cache.js'
 
 const PROCESS_KEY = generateKeySync('hmac', { length: 256 })
 
+let chainsSeen = 0
+
 /** Signs one request in by its Authorization header. A promise is made only if the header has to be checked. */
 export type HeaderLogin = (exchange: Exchange, header: string) => Awaitable<unknown>
 
 /** A password can be guessed from its digest, so that is keyed. A token cannot. */
 const DIGESTS = {
-  password: (text: string): string => createHmac('sha256', PROCESS_KEY).update(text).digest('base64'),
-  token: (text: string): string => hash('sha256', text, 'base64')
+  password: (text: string): string => createHmac('sha256', PROCESS_KEY).update(text).digest('binary'),
+  token: (text: string): string => hash('sha256', text, 'binary')
 }
 
 /** Checks a header once, and trusts it from the same address until `revalidateSeconds` are over, or sooner if it expires. */
@@ -26,7 +28,7 @@ export function headerLogin (http: HttpSecurity, flow: LoginFlow, holds: keyof t
   const { revalidateMs } = http.getSharedObject(SESSION_POLICY)
   const digestOf = DIGESTS[holds]
   // What one chain has verified means nothing on another.
-  const scope = randomUUID()
+  const scope = chainsSeen++
   // Another process may have changed the user, and only the store can tell.
   const asksStore = isStoreShared && holds === 'password'
 

@@ -32,7 +32,7 @@ export class ProofCache {
   })
 
   get (key: string): Proof | undefined {
-    const proof = this.#proofs.get(key)
+    const proof = this.#proofs.peek(key)
     return proof && proof.expiresAt > Date.now() ? proof : undefined
   }
 

@@ -63,8 +63,8 @@ export class AntPattern {
 
   /** Whether it might match a path of these segments, of which an undefined one may be anything. `more` lets any follow. */
   mayMatch (segments: ReadonlyArray<string | undefined>, more: boolean): boolean {
-    if (more) return this.#tokens.includes(ANY_DEPTH) || this.#tokens.length >= segments.length
     // A last parameter may be empty, and a last `*` matches the nothing after a slash.
+    if (more) return this.#tokens.includes(ANY_DEPTH) || this.#tokens.length >= segments.length - Number(segments.at(-1) === undefined)
     const readings = [segments, [...segments, ''], ...segments.at(-1) === undefined ? [segments.slice(0, -1)] : []]
     return readings.some((reading, index) => [true, this.#endsWithStar, this.#endsWithSlash || this.#isOpenEnded][index] &&
       align(this.#tokens, reading, (segment, text) => text === undefined || segment.matches(text)) !== undefined)

@@ -26,7 +26,8 @@ export class RouteShape {
 
   /** False only if the pattern surely matches none of the route's paths. */
   mayFit (pattern: AntPattern): boolean {
-    return pattern.mayMatch(this.leading, this.#isOpenEnded)  }
+    return pattern.mayMatch(this.leading, this.#isOpenEnded)
+  }
 
   /** A pattern that matches at least the route's paths. */
   get pattern (): AntPattern {

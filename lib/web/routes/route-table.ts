@@ -55,7 +55,7 @@ export class RouteTable {
 
   #add (options: RouteOptions, instance: FastifyInstance, hooked: boolean): Route {
     const site = options.authorize ?? options.config?.authorize ? callSite() : undefined
-    const route = { options, instance, hooked, site, methods: [options.method].flat(), shape: new RouteShape(options.url, this.#routing), requirement: undefined }
+    const route = { options, instance, hooked, site, admitted: undefined, methods: [options.method].flat(), shape: new RouteShape(options.url, this.#routing), requirement: undefined }
     this.all.push(route)
     return route
   }

@@ -1,6 +1,7 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import type { Requirement } from '../../authorization/requirement.js'
 import type { CallSite } from '../../support/call-site.js'
+import type { FilterChain } from '../filter-chain.js'
 import type { RouteShape } from '../matchers/route-shape.js'
 
 /** One of the application's routes, or one of our endpoints. */
@@ -13,6 +14,8 @@ export interface Route {
   readonly hooked: boolean
   /** Known for a route that has an `authorize` option. */
   readonly site: CallSite | undefined
+  /** What the firewall made of a request for exactly the route's URL, which it need not work out again. */
+  admitted: { url: string, method: string, path: string, comparable: string, chain: FilterChain | undefined } | undefined
   /** Both are final once the application is ready. */
   shape: RouteShape
   requirement: Requirement | undefined

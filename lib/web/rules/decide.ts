@@ -2,7 +2,7 @@ import type { Authentication } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
 import { KEYWORDS } from '../../authorization/conditions.js'
 import type { Requirement } from '../../authorization/requirement.js'
-import { andThen } from '../../support/awaitable.js'
+import { andThen, thenWith } from '../../support/awaitable.js'
 import type { Exchange } from '../exchange.js'
 import type { Target } from '../matchers/target.js'
 import type { Route } from '../routes/route.js'
@@ -20,12 +20,14 @@ export function yieldsTo ({ matcher, access }: Rule, requirement: Requirement | 
   return requirement !== undefined && matcher.selector.kind === 'any' && (requirement.opens || access.condition === KEYWORDS.denyAll)
 }
 
+const decisionBy = (by: Rule, granted: boolean): Decision => ({ granted, by })
+
 function decideOn (rules: readonly Rule[], requirement: Requirement | undefined, authentication: Authentication | null, target: Target): Awaitable<Decision> {
   if (requirement && !requirement.holds(authentication)) return { granted: false, by: 'route' }
   for (const rule of rules) {
     if (!rule.matcher.matches(target)) continue
     if (yieldsTo(rule, requirement)) break
-    return andThen(rule.access.grants(authentication, target, rule.matcher), (granted) => ({ granted, by: rule }))
+    return thenWith(rule, rule.access.grants(authentication, target, rule.matcher), decisionBy)
   }
   return requirement ? { granted: true, by: 'route' } : { granted: false, by: 'nothing' }
 }
@@ -43,10 +45,12 @@ export class RuleBook {
 
   /** The rules that one of a route's requests could match. Their number then no longer matters. */
   candidates (route: Route, method: string): readonly Rule[] {
-    let byMethod = this.#byRoute.get(route)
-    if (!byMethod) this.#byRoute.set(route, byMethod = new Map())
-    let rules = byMethod.get(method)
-    if (!rules) byMethod.set(method, rules = this.#near(route.shape).filter(({ matcher }) => matcher.reach(method, route.shape) !== 'never'))
+    return this.#byRoute.get(route)?.get(method) ?? this.#learn(route, method)
+  }
+
+  #learn (route: Route, method: string): readonly Rule[] {
+    const rules = this.#near(route.shape).filter(({ matcher }) => matcher.reach(method, route.shape) !== 'never')
+    this.#byRoute.set(route, (this.#byRoute.get(route) ?? new Map<string, readonly Rule[]>()).set(method, rules))
     return rules
   }
 
@@ -54,7 +58,10 @@ export class RuleBook {
   decide (exchange: Exchange, authentication: Authentication | null): Awaitable<Decision> {
     const { route, method, secondReading } = exchange
     const first = decideOn(route ? this.candidates(route, method) : this.all, route?.requirement, authentication, exchange)
-    if (!secondReading) return first
-    return andThen(first, (decision) => decision.granted ? decideOn(this.all, route?.requirement, authentication, secondReading) : decision)
+    return secondReading ? this.#decideAgain(first, route?.requirement, authentication, secondReading) : first
+  }
+
+  #decideAgain (first: Awaitable<Decision>, requirement: Requirement | undefined, authentication: Authentication | null, target: Target): Awaitable<Decision> {
+    return andThen(first, (decision) => decision.granted ? decideOn(this.all, requirement, authentication, target) : decision)
   }
 }
