@@ -20,7 +20,7 @@ export interface ThrottleSettings {
 export function loginThrottle (store: Store, { maxFailures, maxAccountFailures, windowMs, sources }: ThrottleSettings): LoginGuard {
   const byAddress = new AttemptCounter(store, maxFailures, windowMs)
   const byAccount = new AttemptCounter(store, maxAccountFailures, windowMs)
-  const known = new Records<{ readonly at: number }>(store, 'known')
+  const known = new Records<{ readonly day: number }>(store, 'known')
 
   return async (request, username, attempt) => {
     const name = foldName(username)
@@ -33,7 +33,8 @@ export function loginThrottle (store: Store, { maxFailures, maxAccountFailures, 
       const seen = await known.get(owner)
       if (!seen) entered.push(await byAccount.enter(JSON.stringify([name])))
       const authentication = await attempt()
-      if (Date.now() - (seen?.at ?? 0) > DAY_MS) await known.put(owner, { at: Date.now() }, Date.now() + KNOWN_MS)
+      const day = Math.floor(Date.now() / DAY_MS)
+      if (seen?.day !== day) await known.put(owner, { day }, Date.now() + KNOWN_MS)
       return authentication
     } catch (error) {
       failed = error instanceof AuthenticationError

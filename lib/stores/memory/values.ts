@@ -13,6 +13,11 @@ const OVERHEAD_BYTES = 300
 export function memoryValues (roomFor: (kind: string) => number): ValueStore {
   const pools = new Map<string, Pool<Entry>>()
 
+  let last = ''
+
+  /** Values often repeat, and then share one text. */
+  const kept = (value: string): string => last = value === last ? last : flatCopy(value)
+
   function poolOf (key: string): Pool<Entry> {
     const kind = key.slice(0, key.indexOf(':'))
     let pool = pools.get(kind)
@@ -22,7 +27,7 @@ export function memoryValues (roomFor: (kind: string) => number): ValueStore {
 
   return {
     readValue: (key) => poolOf(key).get(key)?.value,
-    writeValue: (key, value, expiresAt) => poolOf(key).set(flatCopy(key), { value: flatCopy(value), expiresAt }),
+    writeValue: (key, value, expiresAt) => poolOf(key).set(flatCopy(key), { value: kept(value), expiresAt }),
     deleteValue: (key) => poolOf(key).peek(key) !== undefined && poolOf(key).delete(key),
     swapValue (key, expected, value, expiresAt) {
       if (poolOf(key).get(key)?.value !== expected) return false
