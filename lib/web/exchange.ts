@@ -44,6 +44,8 @@ export class Exchange implements Target {
   isVouchedInVain = false
   /** The CSRF secret that a token in the body must yet match. */
   csrfPending: Buffer | undefined = undefined
+  /** An upgrade from an origin that is not trusted, which must not ride on the browser's credentials. */
+  isForeignUpgrade = false
   /** Whether the route's `check` has yet to run. */
   checkPending = false
   cspNonce: string | undefined = undefined

@@ -11,6 +11,7 @@ import { describeOption } from '../rules/reasons.js'
 import type { Runtime } from '../runtime.js'
 import { hasUntrustedProxy } from './proxies.js'
 import { ambiguous, expectOneRoute, secondReadingOf } from './second-reading.js'
+import { closeUnlessSwitched, isHandedOver } from './upgrades.js'
 
 /** The first hook: it reads the path, and picks the chain. */
 export function firewallHook ({ firewall: readPath, ignored, chains }: FilterChainProxy, runtime: Runtime): onRequestHookHandler {
@@ -57,6 +58,7 @@ export function firewallHook ({ firewall: readPath, ignored, chains }: FilterCha
 
   return function firewall (request, reply, done) {
     const exchange = new Exchange(request, reply, runtime)
+    if (isHandedOver(request)) closeUnlessSwitched(reply)
     if (!warnedOfProxy && hasUntrustedProxy(request)) {
       warnedOfProxy = true
       events.warn('FST_SEC_UNTRUSTED_PROXY', 'Forwarded headers arrived from a peer that trustProxy does not name. They are ignored, so cookies ' +
