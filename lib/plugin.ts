@@ -6,6 +6,7 @@ import { ConfigurationError } from './errors/configuration.js'
 import { buildWeb } from './plugin/build-web.js'
 import { createRuntime } from './plugin/create-runtime.js'
 import { expectPluginConfigurer } from './plugin/expect-configurer.js'
+import { watchLateNeighbours } from './plugin/late-neighbours.js'
 import { securityOf } from './plugin/security.js'
 import { warnOfFindings } from './report/findings.js'
 import { installFilters } from './web/filters/install.js'
@@ -29,7 +30,9 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
   fastify.addHook('onRequest', firewallHook(proxy, runtime))
   installFilters(fastify, proxy.chains, proxy.debug)
   await declareEndpoints(proxy, runtime)
+  const checkNeighbours = watchLateNeighbours(runtime)
   fastify.addHook('onReady', async () => {
+    checkNeighbours()
     checkRoutes(proxy, runtime)
     runtime.routes.forwards.resolve(runtime.routes.all, runtime.routing)
     runtime.routes.isComplete = true

@@ -17,14 +17,14 @@ import { ProofCache } from '../web/login/proof-cache.js'
 import type { Routing } from '../web/matchers/target.js'
 import { RouteTable } from '../web/routes/route-table.js'
 import type { Runtime } from '../web/runtime.js'
+import { explainLateDuplicate } from './late-duplicates.js'
 
 export async function createRuntime (fastify: FastifyInstance, configurer: SecurityPluginConfigurer): Promise<Runtime> {
   const routing = routingOf(fastify)
   const routes = new RouteTable(routing)
   routes.watch(fastify)
 
-  if (!fastify.hasPlugin('@fastify/cookie')) await fastify.register(cookie)
-  if (!fastify.hasContentTypeParser('application/x-www-form-urlencoded')) await fastify.register(formbody)
+  await registerMissing(fastify)
 
   const secrets = new Secrets(configurer.secret)
   const events = new SecurityEventBus(fastify.log, configurer.hooks)
@@ -32,6 +32,8 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
   const logins = new Logins(store, events)
   const proofs = new ProofCache()
   logins.onRevoke((username) => proofs.forget(username))
+  const openCarrier = installSessions(fastify, configurer.session, secrets, events)
+  if (!fastify.hasPlugin('@fastify/session')) explainLateDuplicate(fastify, '@fastify/session')
   noteInstallation({ fastify, sessionCookieName: configurer.session?.cookieName })
   return {
     fastify,
@@ -45,7 +47,18 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
     proofs,
     stamps: new PasswordStamps(store, secrets),
     sources: new SourceRegistry(),
-    openCarrier: installSessions(fastify, configurer.session, secrets)
+    openCarrier
+  }
+}
+
+async function registerMissing (fastify: FastifyInstance): Promise<void> {
+  if (!fastify.hasPlugin('@fastify/cookie')) {
+    await fastify.register(cookie)
+    explainLateDuplicate(fastify, '@fastify/cookie')
+  }
+  if (!fastify.hasContentTypeParser('application/x-www-form-urlencoded')) {
+    await fastify.register(formbody)
+    explainLateDuplicate(fastify, '@fastify/formbody')
   }
 }
 

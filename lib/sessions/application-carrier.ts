@@ -22,11 +22,14 @@ export class ApplicationCarrier implements Carrier {
   readonly sentCookie = false
   readonly isUntouched = false
   readonly #request: FastifyRequest
+  readonly #onWithheld: () => void
 
-  constructor (request: FastifyRequest) {
+  /** `onWithheld` is called when we need a cookie that is Secure, and the connection is not. */
+  constructor (request: FastifyRequest, onWithheld: () => void) {
     const { sessionId, fastifySecurity: mark } = request.session as Marked
     this.presented = mark && new SessionId(sessionId, mark.shard)
     this.#request = request
+    this.#onWithheld = onWithheld
   }
 
   /** Null after `destroy()`. */
@@ -72,6 +75,7 @@ export class ApplicationCarrier implements Carrier {
   #mark (shard: string, signedIn: boolean): SessionId {
     const object = this.#object
     if (!object) return SessionId.random(shard)
+    if (object.cookie.secure === true && this.#request.protocol !== 'https') this.#onWithheld()
     object.fastifySecurity = { version: 1, shard, signedIn }
     return new SessionId(object.sessionId, shard)
   }

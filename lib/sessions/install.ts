@@ -2,6 +2,7 @@ import type { FastifySessionObject } from '@fastify/session'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { SessionOptions } from '../../types/configurer.js'
 import { invalidOption } from '../errors/configuration.js'
+import type { SecurityEventBus } from '../events/event-bus.js'
 import { findExchange } from '../web/exchange.js'
 import { ApplicationCarrier } from './application-carrier.js'
 import type { OpenCarrier } from './carrier.js'
@@ -10,13 +11,14 @@ import type { Secrets } from './secrets.js'
 import { SessionCookie } from './session-cookie.js'
 
 /** Uses the application's @fastify/session if there is one, and otherwise provides `request.session`. */
-export function installSessions (fastify: FastifyInstance, options: SessionOptions | undefined, secrets: Secrets): OpenCarrier {
+export function installSessions (fastify: FastifyInstance, options: SessionOptions | undefined, secrets: Secrets, events: SecurityEventBus): OpenCarrier {
   if (fastify.hasPlugin('@fastify/session')) {
     if (options !== undefined) {
       throw invalidOption('The session option has no effect, since the application registered @fastify/session itself.', 'set the cookie there.')
     }
+    const onWithheld = withheldCookieWarning(events)
     // Outside its cookie's path, that plugin gives an empty object.
-    return (request) => request.session?.sessionId ? new ApplicationCarrier(request) : undefined
+    return (request) => request.session?.sessionId ? new ApplicationCarrier(request, onWithheld) : undefined
   }
   if (fastify.hasRequestDecorator('session')) {
     throw invalidOption('Another plugin provides request.session.', 'remove it, or give it another name (sessionName in @fastify/secure-session).')
@@ -34,4 +36,14 @@ export function installSessions (fastify: FastifyInstance, options: SessionOptio
     }
   })
   return (request, reply) => new CookieCarrier(cookie, request, reply)
+}
+
+function withheldCookieWarning (events: SecurityEventBus): () => void {
+  let hasWarned = false
+  return () => {
+    if (hasWarned) return
+    hasWarned = true
+    events.warn('FST_SEC_SESSION_COOKIE_WITHHELD', 'The cookie of @fastify/session is Secure, and a request came over plain HTTP, where logins and forms ' +
+    'fail with FST_SEC_CSRF_MISSING. Fix: give @fastify/session cookie: { secure: \'auto\' }, or set Fastify\'s trustProxy if a proxy ends HTTPS.')
+  }
 }
