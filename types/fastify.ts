@@ -1,5 +1,9 @@
 import '@fastify/cookie'
 import '@fastify/session'
+import type {
+  ContextConfigDefault, FastifyBaseLogger, FastifySchema, FastifyTypeProvider, FastifyTypeProviderDefault,
+  RawReplyDefaultExpression, RawRequestDefaultExpression, RawServerBase, RawServerDefault, RouteGenericInterface
+} from 'fastify'
 import type { Authentication, AuthenticationManager, UserAuthentication } from './authentication.js'
 import type { Authorize } from './authorization.js'
 import type { Role } from './common.js'
@@ -29,9 +33,22 @@ declare module 'fastify' {
     accessToken (): Promise<string | undefined>
   }
 
-  interface RouteShorthandOptions {
-    authorize?: Authorize
+  // The parameters repeat Fastify's own, so that a check sees the body and params as the handler does.
+  // The server's are left unused: with them, a check written for any route would not fit an HTTP/2 one.
+  /* eslint-disable @typescript-eslint/no-unused-vars */
+  interface RouteShorthandOptions<
+    RawServer extends RawServerBase = RawServerDefault,
+    RawRequest extends RawRequestDefaultExpression<RawServer> = RawRequestDefaultExpression<RawServer>,
+    RawReply extends RawReplyDefaultExpression<RawServer> = RawReplyDefaultExpression<RawServer>,
+    RouteGeneric extends RouteGenericInterface = RouteGenericInterface,
+    ContextConfig = ContextConfigDefault,
+    SchemaCompiler extends FastifySchema = FastifySchema,
+    TypeProvider extends FastifyTypeProvider = FastifyTypeProviderDefault,
+    Logger extends FastifyBaseLogger = FastifyBaseLogger
+  > {
+    authorize?: Authorize<NoInfer<FastifyRequest<RouteGeneric, RawServerDefault, RawRequestDefaultExpression, SchemaCompiler, TypeProvider, ContextConfig>>>
   }
+  /* eslint-enable @typescript-eslint/no-unused-vars */
 
   interface FastifyContextConfig {
     authorize?: Authorize
