@@ -1,0 +1,103 @@
+import { execFileSync, spawnSync } from 'node:child_process'
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { dirname, join } from 'node:path'
+import t from 'tap'
+import { ROOT, temporaryFolder } from '../helpers/programs.js'
+
+const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+const optionalPeers = Object.keys(manifest.peerDependenciesMeta)
+// A child must not inherit tap's loaders.
+const env = { ...process.env, NODE_OPTIONS: '', NO_COLOR: '1' }
+const tool = (name) => join(ROOT, 'node_modules/.bin', name)
+
+/** Packs a copy without `prepare`, which would rewrite dist under the other tests: npm 10 runs it despite --ignore-scripts. */
+function pack (folder) {
+  for (const name of ['dist', 'lib', 'types', 'README.md', 'LICENSE', '.gitignore']) cpSync(join(ROOT, name), join(folder, name), { recursive: true })
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ ...manifest, scripts: { ...manifest.scripts, prepare: undefined } }))
+  const name = execFileSync('npm', ['pack', '--offline', '--no-update-notifier', '--loglevel=error'], { cwd: folder, env, encoding: 'utf8' })
+  return join(folder, name.trim())
+}
+
+/** Installs without a registry. The package is unpacked, not linked, so it sees only what it declares. */
+function install (folder, tarball) {
+  const home = join(folder, 'node_modules', manifest.name)
+  mkdirSync(home, { recursive: true })
+  execFileSync('tar', ['-xzf', tarball, '-C', home, '--strip-components=1'])
+  for (const name of [...Object.keys(manifest.dependencies), 'fastify', '@types/node']) {
+    const link = join(folder, 'node_modules', name)
+    mkdirSync(dirname(link), { recursive: true })
+    symlinkSync(join(ROOT, 'node_modules', name), link)
+  }
+  return folder
+}
+
+const tarball = pack(temporaryFolder(t))
+const project = install(temporaryFolder(t), tarball)
+const write = (name, text) => writeFileSync(join(project, name), text)
+
+function succeeds (t, ...parameters) {
+  const { status, stdout, stderr } = spawnSync(process.execPath, parameters, { cwd: project, env, encoding: 'utf8' })
+  t.equal(status, 0, 'exits with 0', { stdout, stderr })
+  return stdout
+}
+
+t.test('publint has no complaint', async (t) => {
+  succeeds(t, tool('publint'), 'run', tarball, '--strict')
+})
+
+t.test('the types resolve as the code does', async (t) => {
+  succeeds(t, tool('attw'), tarball, '--profile', 'esm-only', '--no-definitely-typed')
+})
+
+t.test('the project has none of the optional peers', async (t) => {
+  const require = createRequire(join(project, 'node_modules', manifest.name, 'package.json'))
+  for (const name of optionalPeers) t.throws(() => require.resolve(name), { code: 'MODULE_NOT_FOUND' }, name)
+})
+
+t.test('a program that uses both entry points compiles without skipLibCheck, and runs', async (t) => {
+  write('tsconfig.json', JSON.stringify({
+    compilerOptions: { strict: true, skipLibCheck: false, module: 'nodenext', target: 'es2023', lib: ['es2023'], types: ['node'] },
+    files: ['app.mts']
+  }))
+  write('app.mts', `
+    import Fastify from 'fastify'
+    import securityPlugin from 'fastify-security'
+    import { browser } from 'fastify-security/testing'
+
+    const app = Fastify()
+    await app.register(securityPlugin, {
+      authentication (auth) { auth.inMemoryAuthentication().withUser('alice').password('{noop}secret').roles('USER') },
+      configure (http) { http.authorizeRequests().anyRequest().authenticated().and().httpBasic() }
+    })
+    app.get('/', async (request) => request.authentication?.name)
+    // @ts-expect-error
+    app.get('/typed', async () => app.security.nothing)
+    console.log((await browser(app).get('/')).statusCode)
+  `)
+  succeeds(t, tool('tsc'))
+  t.match(succeeds(t, 'app.mjs'), /^401$/m)
+})
+
+t.test('CommonJS can require both entry points', async (t) => {
+  t.equal(succeeds(t, '-p', "typeof require('fastify-security').securityPlugin + ' ' + typeof require('fastify-security/testing').browser"), 'function function\n')
+})
+
+t.test('a missing optional peer stops start-up, and says what to install', async (t) => {
+  const issuer = "issuer: 'https://127.0.0.1:1'"
+  const cases = [
+    ['kysely', "store: sqlStore({ prepare () {}, pragma () {} }), secret: 'k3Jx9QvB7mZp2LwN8rTy5HcF1dGs6AeU'"],
+    ['ldapts', "authentication (auth) { auth.ldapAuthentication().contextSource({ url: 'ldaps://127.0.0.1:1/dc=test' }).userDnPatterns('uid={0}') }"],
+    ['jose', `configure (http) { http.oauth2ResourceServer((server) => server.jwt({ ${issuer}, audience: 'api' })) }`],
+    ['openid-client jose', `configure (http) { http.openidLogin((openid) => openid.provider('id', { ${issuer}, clientId: 'app' }).baseUrl('https://app.test')) }`]
+  ]
+  t.strictSame(new Set(cases.flatMap(([names]) => names.split(' '))), new Set(optionalPeers), 'every optional peer has a case')
+  for (const [names, options] of cases) {
+    write('start.mjs', `
+      import Fastify from 'fastify'
+      import securityPlugin, { sqlStore } from 'fastify-security'
+      await Fastify().register(securityPlugin, { ${options} }).ready().catch((error) => console.log(error.code, error.message))
+    `)
+    t.match(succeeds(t, 'start.mjs'), new RegExp(`^FST_SEC_PEER_MISSING .*npm install ${names}$`, 'm'), names)
+  }
+})
