@@ -88,7 +88,7 @@ t.test('an upgrade from another origin cannot use a gateway\'s word', async (t) 
   t.equal(await upgrade(origin, '/chat', { 'x-forwarded-user': 'alice', ...FOREIGN }), 403)
 })
 
-t.test('a refused WebSocket is not the page to return to after login', { todo: 'isScript() takes a handshake for a navigation' }, async (t) => {
+t.test('a refused WebSocket is not the page to return to after login', async (t) => {
   const app = await withSockets(t, 'after', (http) => http.formLogin())
   const origin = await listen(app)
   const browser = client(app)

@@ -50,8 +50,9 @@ const ioredis = (client: Ioredis): Driver => ({
 })
 
 function nodeRedis (client: NodeRedis, isCluster: boolean, timeoutMs: number): Driver {
-  // The time-out takes a command out of the queue of a node that is down. The mapping undoes the application's own.
-  const options = { timeout: timeoutMs, typeMapping: {} }
+  // The time-out takes a command out of the queue of a Cluster's node that is down. It is costly, and a single server's
+  // state is known before each command. The mapping undoes the application's own.
+  const options = { timeout: isCluster ? timeoutMs : undefined, typeMapping: {} }
   return {
     keyPrefix: String(client._keyPrefix ?? ''),
     readsReplicas: false,

@@ -9,7 +9,7 @@ export const isXhr = ({ headers }: FastifyRequest): boolean => String(headers['x
 /** A script is never redirected to a page, and never saved as the page to return to. */
 export function isScript (request: FastifyRequest): boolean {
   const { accept = '', 'sec-fetch-mode': mode = 'navigate' } = request.headers
-  return mode !== 'navigate' || STARTS_WITH_DATA.test(accept) || isXhr(request)
+  return mode !== 'navigate' || STARTS_WITH_DATA.test(accept) || isXhr(request) || request.headers['sec-websocket-key'] !== undefined
 }
 
 /** Whom a login form suits better than a challenge. */
