@@ -82,6 +82,18 @@ t.test('the cache is no way round the throttle, and no stranger elsewhere can em
   t.strictSame(await cost(), [429, false])
 })
 
+t.test('a burst of guesses is not tried against the cache', async (t) => {
+  const { ask } = await setUp(t)
+  await ask()
+  const answers = await Promise.all([...Array.from({ length: 50 }, (_, index) => ask(basic('alice', `guess-${index}`))), ask()])
+  t.equal(answers.at(-1).statusCode, 429)
+})
+
+t.test('no request can leave anything on a cached principal', async (t) => {
+  const app = await start(t, {}, { routes: (app) => app.get('/mark', async ({ authentication }) => Reflect.set(authentication.principal, 'tenant', 'a')) })
+  for (let count = 0; count < 2; count++) t.equal((await app.inject({ url: '/mark', headers: basic('alice') })).json(), false)
+})
+
 t.test('an entry counts on its own chain alone, and details are each request\'s own', async (t) => {
   const staff = (auth) => auth.parentAuthenticationManager(null).inMemoryAuthentication().withUser(user('sam'))
   const { ask } = await setUp(t, {

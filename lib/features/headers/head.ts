@@ -34,8 +34,11 @@ const writingBody = (exchange: Exchange, complete: Complete, original: Method) =
   return Reflect.apply(original, exchange.reply.raw, given) as never
 }
 
-const isFastifys = (headers: unknown, { reply, wasSent }: Exchange): headers is Record<string, unknown> =>
-  wasSent && typeof headers === 'object' && headers !== null && !reply.sent && reply.raw.getHeaderNames().length === 0
+/** Fastify sets the length after the last onSend hook, so no object that a hook or a handler passes has it in common with the reply. */
+function isFastifys (headers: unknown, { reply, wasSent }: Exchange): headers is Record<string, unknown> {
+  const length = (headers as Record<string, unknown> | undefined)?.['content-length']
+  return wasSent && length !== undefined && length === reply.getHeader('content-length') && reply.raw.getHeaderNames().length === 0
+}
 
 function setMissing (exchange: Exchange, complete: Complete, statusCode: number, given: unknown = {}): void {
   const { raw } = exchange.reply

@@ -49,7 +49,7 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
     try {
       return await (guard ? guard(request, credentials.username, attempt) : attempt())
     } catch (error) {
-      if (isSecurityError(error) && error.statusCode < 500) proofs.noteFailure(credentials.username, request.ip)
+      if (isSecurityError(error) && error.statusCode < 500) proofs.noteGuess(credentials.username, request.ip)
       throw error
     }
   }

@@ -28,15 +28,18 @@ export function headerLogin (http: HttpSecurity, flow: LoginFlow, holds: keyof t
   const { revalidateMs } = http.getSharedObject(SESSION_POLICY)
   const digestOf = DIGESTS[holds]
   // What one chain has verified means nothing on another.
-  const scope = chainsSeen++
+  const scope = `${chainsSeen++} `
+  const keyOf = (ip: string, digest: string): string => scope + digest + ip
   // Another process may have changed the user, and only the store can tell.
   const asksStore = isStoreShared && holds === 'password'
 
-  async function check (exchange: Exchange, header: string, key: string): Promise<void> {
+  async function check (exchange: Exchange, header: string, digest: string): Promise<void> {
     const { generation } = proofs
     const began = Date.now()
     const credentials = credentialsOf(header)
     const typed = isUsername(credentials.username) ? [credentials.username] : []
+    const { ip } = exchange.request
+    for (const name of typed) proofs.noteGuess(name, ip, digest)
     const authentication = await flow.authenticate(exchange, credentials)
 
     // A provider of the application's own may count on being asked each time, as for a one-time code.
@@ -45,17 +48,19 @@ export function headerLogin (http: HttpSecurity, flow: LoginFlow, holds: keyof t
     if (expiresAt <= Date.now() || authentication.credentials !== undefined) return
     const revokedAt = asksStore ? await logins.revokedAt(authentication.name) : undefined
     if (generation !== proofs.generation || (revokedAt ?? 0) >= began) return
-    proofs.set(key, { authentication, expiresAt, revokedAt, names: [authentication.name, ...typed], ip: exchange.request.ip })
+    // Later requests share it, so none may leave anything on it.
+    Object.freeze(authentication.principal)
+    proofs.set(keyOf(ip, digest), { authentication, expiresAt, revokedAt, names: [authentication.name, ...typed], ip, digest })
   }
 
-  async function confirm (exchange: Exchange, header: string, key: string, { authentication, revokedAt }: Proof): Promise<void> {
-    await (await logins.revokedAt(authentication.name) === revokedAt ? flow.resume(exchange, authentication) : check(exchange, header, key))
+  async function confirm (exchange: Exchange, header: string, { authentication, revokedAt, digest }: Proof): Promise<void> {
+    await (await logins.revokedAt(authentication.name) === revokedAt ? flow.resume(exchange, authentication) : check(exchange, header, digest))
   }
 
   return (exchange, header) => {
-    const key = digestOf(`${scope} ${exchange.request.ip}\n${header}`)
-    const proof = proofs.get(key)
-    if (!proof) return check(exchange, header, key)
-    return asksStore ? confirm(exchange, header, key, proof) : flow.resume(exchange, proof.authentication)
+    const digest = digestOf(header)
+    const proof = proofs.get(keyOf(exchange.request.ip, digest))
+    if (!proof) return check(exchange, header, digest)
+    return asksStore ? confirm(exchange, header, proof) : flow.resume(exchange, proof.authentication)
   }
 }

@@ -13,6 +13,8 @@ export interface Proof {
   /** The user's own name, and the one that was typed. */
   readonly names: readonly string[]
   readonly ip: string
+  /** Of the header. */
+  readonly digest: string
 }
 
 /** One application's verified Basic credentials and bearer tokens, under digests. It holds successes alone. */
@@ -46,10 +48,9 @@ export class ProofCache {
     this.#drop(username, () => true)
   }
 
-  /** A throttled guesser would otherwise still learn the right password, from the one guess that the cache lets in. */
-  noteFailure (username: string, ip: string): void {
-    const network = networkOf(ip)
-    this.#drop(username, (proof) => networkOf(proof.ip) === network)
+  /** Call it before another password is checked. A guesser at a user's address could otherwise try any number against the cache. */
+  noteGuess (username: string, ip: string, digest?: string): void {
+    this.#drop(username, (proof) => proof.digest !== digest && networkOf(proof.ip) === networkOf(ip))
   }
 
   #drop (username: string, chosen: (proof: Proof) => boolean): void {
