@@ -2,10 +2,9 @@ import type { Authentication } from '../../types/authentication.js'
 import type { AccessRow, Verdict } from '../../types/report.js'
 import { KEYWORDS } from '../authorization/conditions.js'
 import type { Requirement } from '../authorization/requirement.js'
+import { SAFE_METHODS } from '../sessions/csrf-token.js'
 import type { Route } from '../web/routes/route.js'
 import type { Path, PathFinder } from './paths.js'
-
-const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE']
 
 /** What all agree on. */
 const common = (verdicts: readonly Verdict[]): Verdict => verdicts.every((each) => each === verdicts[0]) ? verdicts[0] ?? false : 'depends'
@@ -43,7 +42,7 @@ function accessOf (paths: readonly Path[], { requirement }: Route): string {
 }
 
 function csrfOn ({ chain }: Path, route: Route, method: string, finder: PathFinder): Verdict {
-  const reaches = SAFE_METHODS.includes(method) ? undefined : chain?.services.csrfIgnored?.map((matcher) => finder.reach(matcher, method, route))
+  const reaches = SAFE_METHODS.has(method) ? undefined : chain?.services.csrfIgnored?.map((matcher) => finder.reach(matcher, method, route))
   return !reaches || reaches.includes('always') ? false : reaches.includes('maybe') ? 'depends' : true
 }
 

@@ -5,6 +5,9 @@ import type { Exchange } from '../web/exchange.js'
 const BYTES = 32
 const TOKEN_LENGTH = Math.ceil(2 * BYTES * 4 / 3)
 
+/** They change nothing, and so need no token. */
+export const SAFE_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE'])
+
 export const DEFAULT_CSRF_NAMES = { headerName: 'X-CSRF-TOKEN', parameterName: '_csrf' }
 
 /** The header is the one that axios and Angular send. */

@@ -1,4 +1,5 @@
 import type { Awaitable } from '../../types/common.js'
+import { NO_NOTES } from '../stores/session-format.js'
 import type { Admission, LoginRecord, SessionCap, SessionChanges, SessionNotes, Store, StoredSession } from '../stores/store.js'
 import { andThen, isThenable, orElse } from '../support/awaitable.js'
 import type { Carrier } from './carrier.js'
@@ -7,7 +8,6 @@ import { SessionId, shardOf } from './session-id.js'
 
 type Cap = Omit<SessionCap, 'replaces'>
 
-const NO_NOTES: SessionNotes = Object.freeze({})
 const MAX_TOUCH_INTERVAL_MS = 60_000
 
 let lastTick = 0

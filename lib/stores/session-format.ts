@@ -2,7 +2,7 @@
 import { parseFrozen } from '../support/plain-data.js'
 import type { LoginRecord, SessionChanges, SessionNotes, StoredSession } from './store.js'
 
-export const SESSION_VERSION = 1
+const SESSION_VERSION = 1
 
 /** Texts are JSON, and are missing where there is no value. */
 export interface SessionFields {
@@ -33,7 +33,7 @@ export function decodeSession ({ version, login, notes, evicted, data, lastSeenA
   return { login: parse<LoginRecord>(login), notes: parse<SessionNotes>(notes) ?? NO_NOTES, evicted, data, lastSeenAt, expiresAt }
 }
 
-const NO_NOTES: SessionNotes = Object.freeze({})
+export const NO_NOTES: SessionNotes = Object.freeze({})
 
 function parse<T> (json: string | undefined): T | undefined {
   try {

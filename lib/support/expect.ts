@@ -2,7 +2,7 @@
 import { ConfigurationError, invalidOption } from '../errors/configuration.js'
 import { nearMiss } from './near-miss.js'
 
-const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
+export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 
 export function expectText (value: unknown, what: string): string {
   if (typeof value === 'string' && value.trim() !== '') return value

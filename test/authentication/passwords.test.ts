@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { hash as bcrypt } from '@node-rs/bcrypt'
+import { hash } from 'bcrypt'
 import fc from 'fast-check'
 import { passwordEncoder } from 'fastify-security'
 import t from 'tap'
@@ -8,6 +8,7 @@ import { basic, start, user, userService } from '../helpers/app.js'
 const vectors = JSON.parse(readFileSync(new URL('../fixtures/spring/passwords.json', import.meta.url), 'utf8'))
 const vector = (id) => vectors.find((row) => row.id === id && row.matches)
 const encoder = passwordEncoder()
+const bcrypt = async (raw, { cost, version = '2b' }) => (await hash(raw, cost)).replace('2b', version)
 
 /** An application whose users, given as `{ name: stored }`, have their hashes upgraded. */
 async function withUsers (t, passwords, chosen = encoder) {

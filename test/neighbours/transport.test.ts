@@ -8,7 +8,7 @@ import proxy from '@fastify/http-proxy'
 import multipart from '@fastify/multipart'
 import websocket from '@fastify/websocket'
 import t from 'tap'
-import { basic, echo, listen, start } from '../helpers/app.js'
+import { basic, clock, echo, listen, start } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
 import { rawRequest } from '../helpers/socket.js'
 
@@ -199,3 +199,18 @@ for (const [name, open, closed, header] of [['host', 'www.example', 'admin.examp
     t.equal((await get(open)).body, 'open')
   })
 }
+
+t.test('a handshake does not use up a rotating remember-me token, which it could not replace', async (t) => {
+  const app = await withSockets(t, 'after', (http) => http.formLogin().and().rememberMe().persistent())
+  const cookies = { 'remember-me': (await signedIn(app, 'alice', undefined, { 'remember-me': 'on' })).cookies['remember-me'] }
+  t.equal(await upgrade(await listen(app), '/chat', { cookie: `remember-me=${cookies['remember-me']}` }), 101)
+  t.equal((await app.security.sessions.list('alice')).length, 1)
+  clock(t)(300)
+  t.equal(await client(app, { cookies }).whoami(), 'alice')
+})
+
+t.test('on HTTPS, the same host over plain HTTP is another origin', async (t) => {
+  const app = await start(t, (http) => http.httpBasic().and().sessionManagement().sessionCreationPolicy('stateless'), { fastify: { trustProxy: '127.0.0.1' } })
+  const status = async (origin) => (await app.inject({ method: 'POST', url: '/note', headers: { ...basic('alice'), origin, host: 'app.test', 'x-forwarded-proto': 'https' } })).statusCode
+  t.strictSame([await status('http://app.test'), await status('https://app.test')], [403, 200])
+})

@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto'
 import { basename } from 'node:path'
 import type { AccessRow, Verdict } from '../../../types/report.js'
+import { escape } from '../../web/pages/html.js'
 import { SCRIPT, STYLE } from './page-assets.js'
 import type { Snapshot } from './snapshot.js'
 import { foldHead, wordFor } from './words.js'
-
-const escape = (text: string): string => text.replace(/[&<>"']/g, (each) => `&#${each.charCodeAt(0)};`)
 
 const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`
 

@@ -1,5 +1,5 @@
 import { ConfigurationError, invalidOption } from '../../errors/configuration.js'
-import { expectArray, expectBoolean, expectInteger, expectKeys, expectText, expectToken } from '../../support/expect.js'
+import { expectArray, expectBoolean, expectInteger, expectKeys, expectText, expectToken, TOKEN } from '../../support/expect.js'
 import { methodCovers } from '../../web/matchers/matcher.js'
 
 /** What other origins may do with some paths. In each list, `*` stands for anything. */
@@ -19,7 +19,6 @@ export interface CorsConfiguration {
 export type CorsHeaders = Record<string, string>
 
 const KEYS = ['allowedOrigins', 'allowedMethods', 'allowedHeaders', 'exposedHeaders', 'allowCredentials', 'maxAge']
-const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 const ANY = '*'
 
 /** Origins are compared as text, so one that no browser would send could never match. */

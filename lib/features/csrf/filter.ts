@@ -1,9 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { Awaitable } from '../../../types/common.js'
 import type { Filter } from '../../../types/http.js'
-import { isSignedIn } from '../../authentication/authentication.js'
-import { AccessDeniedError } from '../../errors/refusals.js'
-import { DEFAULT_CSRF_NAMES, maskToken, tokenMatches } from '../../sessions/csrf-token.js'
+import { DEFAULT_CSRF_NAMES, maskToken, SAFE_METHODS, tokenMatches } from '../../sessions/csrf-token.js'
 import { bodyField } from '../../web/body.js'
 import type { Exchange } from '../../web/exchange.js'
 import { bearerOf } from '../../web/filter-chain.js'
@@ -12,7 +10,9 @@ import { markOf } from '../../web/marked-requests.js'
 import { anyMatches, type Matcher } from '../../web/matchers/matcher.js'
 import { peekField, unreadBoundary } from './multipart.js'
 import { isCrossSite, isForeign } from './origin.js'
+import { crossSite, invalid, missing, missingInUpload } from './refusals.js'
 import { lapsedId, prepareToken, sendToken } from './token-cookie.js'
+import { checkForeignUpgrade, checkUpgradeUser } from './upgrade.js'
 
 export interface CsrfSettings {
   readonly ignored: readonly Matcher[]
@@ -20,15 +20,8 @@ export interface CsrfSettings {
   readonly spa: boolean
 }
 
-const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE'])
 const FORM = /^(?:application\/x-www-form-urlencoded|multipart\/form-data)\s*(?:;|$)/i
-const BEARER = /^bearer /i
 const FIELD = DEFAULT_CSRF_NAMES.parameterName
-
-const missing = (): Error => new AccessDeniedError('The CSRF token is missing, or the session has expired. Load the page again.', { code: 'FST_SEC_CSRF_MISSING' })
-const missingInUpload = (): Error => new AccessDeniedError('The CSRF token is missing. In an upload, its field must come before the files.', { code: 'FST_SEC_CSRF_MISSING' })
-const invalid = (): Error => new AccessDeniedError('The CSRF token is not valid. Load the page again.', { code: 'FST_SEC_CSRF_INVALID' })
-const crossSite = (): Error => new AccessDeniedError('Requests from other sites are refused.', { code: 'FST_SEC_CSRF_CROSS_SITE' })
 
 const isForm = ({ headers }: FastifyRequest): boolean => FORM.test(headers['content-type'] ?? '')
 
@@ -67,19 +60,9 @@ export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter 
   const isIgnored = (exchange: Exchange): boolean =>
     anyMatches(ignored, exchange) && (!exchange.secondReading || anyMatches(ignored, exchange.secondReading))
 
-  /** A WebSocket opens with a GET, but any page can write to it and read from it, and it can send no token. */
-  function checkUpgrade (exchange: Exchange): void {
-    const { request } = exchange
-    if (!isForeign(request) || isTrusted(exchange) || isIgnored(exchange)) return
-    const { cookie, authorization } = request.headers
-    if (cookie !== undefined || (authorization !== undefined && !BEARER.test(authorization))) throw crossSite()
-    exchange.isForeignUpgrade = true
-  }
-
   /** With `final` unset, a body that a later hook has yet to attach is waited for. */
   function checkBody (exchange: Exchange, final: boolean): Awaitable<void> {
-    // A browser also presents its certificate, or passes a gateway, whichever page asks.
-    if (exchange.isForeignUpgrade && isSignedIn(exchange.accountedFor) && !bearerOf(exchange)) throw crossSite()
+    checkUpgradeUser(exchange)
     if (SAFE_METHODS.has(exchange.method)) return
     // Login and logout act on cookies, for which a bearer token does not speak.
     if (exchange.claimedBy !== undefined && bearerOf(exchange) && !isIgnored(exchange)) throw missing()
@@ -101,7 +84,7 @@ export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter 
 
     onRequest: step((exchange) => {
       const { request, session } = exchange
-      if (request.raw.headers.upgrade !== undefined) checkUpgrade(exchange)
+      if (request.raw.headers.upgrade !== undefined && isForeign(request) && !isTrusted(exchange) && !isIgnored(exchange)) checkForeignUpgrade(exchange)
       if (spa && session && mayStartSession(exchange) && !isIgnored(exchange)) prepareToken(session)
       if (SAFE_METHODS.has(exchange.method) || isIgnored(exchange)) return
       // No browser adds a bearer token by itself, and no cookie counts beside one.

@@ -1,8 +1,10 @@
 import type { FastifyRequest } from 'fastify'
+import { isSecure } from '../../web/firewall/proxies.js'
 
-/** The scheme is left out, since a proxy may hide it. `null`, as a sandboxed page sends, is foreign. */
-function isOwnOrigin (origin: string, host: string): boolean {
-  if (!URL.canParse(origin)) return false
+/** A proxy may hide that a request is on HTTPS, so only the opposite mismatch counts. `null`, as a sandboxed page sends, is foreign. */
+function isOwnOrigin (origin: string, request: FastifyRequest): boolean {
+  const { host } = request
+  if (!URL.canParse(origin) || (isSecure(request) && !origin.startsWith('https:'))) return false
   const { protocol, host: claimed } = new URL(origin)
   return claimed !== '' && URL.canParse(`${protocol}//${host}`) && new URL(`${protocol}//${host}`).host === claimed
 }
@@ -13,5 +15,5 @@ export const isCrossSite = ({ headers }: FastifyRequest): boolean => headers['se
 export function isForeign (request: FastifyRequest): boolean {
   const { origin, 'sec-fetch-site': site } = request.headers
   if (site === 'same-origin' || site === 'none') return false
-  return isCrossSite(request) || (origin !== undefined && !isOwnOrigin(origin, request.host))
+  return isCrossSite(request) || (origin !== undefined && !isOwnOrigin(origin, request))
 }

@@ -3,6 +3,7 @@ import { toAuthentication } from '../../authentication/authentication.js'
 import { AuthenticationError } from '../../errors/refusals.js'
 import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
+import { isHandedOver } from '../../web/firewall/upgrades.js'
 import { asSecurityError, type LoginFlow } from '../../web/login/flow.js'
 
 /** `mayApply` spares most requests a promise. */
@@ -21,7 +22,9 @@ export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow,
     }
 
     try {
-      if (remembered) await flow.establish(exchange, toAuthentication(remembered, { rememberMe: true }))
+      const authentication = remembered && toAuthentication(remembered, { rememberMe: true })
+      // The answer to a WebSocket's handshake carries no cookie, so nobody would hold its session.
+      if (authentication) await (isHandedOver(request) ? flow.admit(exchange, authentication) : flow.establish(exchange, authentication))
     } catch (error) {
       // Refused by the session cap, or revoked meanwhile: the visitor goes on as a stranger.
       if (!(error instanceof AuthenticationError)) throw error

@@ -5,6 +5,7 @@ import { loadUser } from '../../authentication/users/load-user.js'
 import { AuthenticationError } from '../../errors/refusals.js'
 import { Records } from '../../stores/records.js'
 import { sameSecret } from '../../support/constant-time.js'
+import { isHandedOver } from '../../web/firewall/upgrades.js'
 import type { Runtime } from '../../web/runtime.js'
 import type { TokenTable } from './token-table.js'
 import { invalidCookie, type Tokens } from './tokens.js'
@@ -60,7 +61,7 @@ export function persistentTokens ({ table, validityMs, users, runtime }: Persist
       return [series, token]
     },
 
-    async redeem (fields, { session }) {
+    async redeem (fields, { session, request }) {
       const [series = '', token = ''] = fields
       const row = await find(fields)
       const binding = row && await bindings.get(series)
@@ -84,6 +85,8 @@ export function persistentTokens ({ table, validityMs, users, runtime }: Persist
       if (rotatedTo !== undefined) return { ...redeemed, next: [series, rotatedTo] }
       // Without a session every request comes here, and rotating on each would soon outrun a slow one.
       if (!session?.isAvailable && age <= GRACE_MS) return redeemed
+      // The answer to a WebSocket's handshake could not hand the next token over.
+      if (isHandedOver(request)) return redeemed
 
       const next = successors[0] as string
       await bind(series, user, binding?.createdAt ?? row.lastUsed.getTime(), lookupName)

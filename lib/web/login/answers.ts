@@ -31,7 +31,7 @@ const INVALID_CREDENTIALS: LoginFailure = Object.freeze({ code: 'FST_SEC_BAD_CRE
 const TOLD_CODES: readonly string[] = ['FST_SEC_TOO_MANY_SESSIONS']
 
 /** The same for an unknown, a barred and a mistaken user. */
-export const publicFailure = ({ code, message }: AuthenticationError): LoginFailure => TOLD_CODES.includes(code) ? { code, message } : INVALID_CREDENTIALS
+const publicFailure = ({ code, message }: AuthenticationError): LoginFailure => TOLD_CODES.includes(code) ? { code, message } : INVALID_CREDENTIALS
 
 /** No form sends JSON. */
 const isScriptedLogin = ({ request }: Exchange): boolean => isScript(request) || /^application\/json\b/i.test(request.headers['content-type'] ?? '')

@@ -19,6 +19,8 @@ export const remoteAddress: DetailsSource = (request) => ({ remoteAddress: reque
 export interface LoginFlow {
   /** Signs in for this request alone. */
   authenticate (exchange: Exchange, credentials: Credentials): Promise<UserAuthentication>
+  /** Signs this request alone in, as a user who was verified some other way. */
+  admit (exchange: Exchange, authentication: UserAuthentication): void
   /** Like `authenticate`, for credentials that were verified a moment ago. */
   resume (exchange: Exchange, authentication: UserAuthentication): Awaitable<unknown>
   /** Signs the session in, and offers remember-me its part. */
@@ -87,6 +89,7 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
   return {
     authenticate: (exchange, credentials) => report(exchange, attemptedName(credentials), () => check(exchange, credentials)),
 
+    admit: succeed,
     resume: detailsOf === remoteAddress
       ? succeed
       : (exchange, authentication) => report(exchange, authentication.name, async () => toAuthentication(authentication, { details: await detailsOf(exchange.request) })),

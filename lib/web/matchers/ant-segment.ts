@@ -14,7 +14,7 @@ export interface Segment {
 }
 
 /** The shape of a segment that matches anything. A control character, so no text can pose as it. */
-export const ANYTHING = '\x01'
+const ANYTHING = '\x01'
 
 type Piece = { text: string } | { expression: string, name?: string | undefined }
 

@@ -37,7 +37,7 @@ interface Compiled extends PathTest {
 export const methodCovers = (declared: string | undefined, method: string | undefined): boolean =>
   declared === undefined || declared === method || (declared === 'GET' && method === 'HEAD')
 
-export function compileMatcher (selector: Selector, routing: Routing): Matcher {
+function compileMatcher (selector: Selector, routing: Routing): Matcher {
   const { test, reachOf, ...paths } = compile(selector, routing)
   return {
     ...paths,

@@ -9,7 +9,7 @@ export class Markup {
 
 type Part = string | Markup | readonly Markup[] | false | undefined
 
-const escape = (text: string): string => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`)
+export const escape = (text: string): string => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`)
 
 function render (part: Part): string {
   if (!part) return ''
