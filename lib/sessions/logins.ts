@@ -40,7 +40,7 @@ export class Logins {
 
   /** Ends the chosen sessions, and gives their number. */
   async end (account: string, reason: Reason, chosen: Choice): Promise<number> {
-    const ended = new Set<string>()
+    let ended = 0
     const tried = new Set<string>()
     // A session may move to a new id between the listing and its deletion, and is then listed again.
     for (let missed = true; missed;) {
@@ -51,14 +51,14 @@ export class Logins {
         if (await this.#store.deleteSession(live.key)) {
           const { link } = live.session.login
           if (link) await this.#store.deleteValue(valueKey('tokens', link.grant))
-          ended.add(live.key)
+          ended++
           this.#events.sessionRevoked({ username: live.session.login.authentication.name, id: live.key, reason })
         } else {
           missed = true
         }
       }
     }
-    return ended.size
+    return ended
   }
 
   /** Ends a local user's remembered logins, and then the chosen sessions, which could otherwise come straight back. */

@@ -1,6 +1,9 @@
 import type { UserDetails, UserDetailsService } from '../../../types/authentication.js'
 import { redact } from '../../errors/redact.js'
 import { AuthenticationError, unavailable } from '../../errors/refusals.js'
+import { expectMethods } from '../../support/expect.js'
+
+export const expectUserService = (service: UserDetailsService): UserDetailsService => expectMethods(service, ['loadUserByUsername'], 'A user service')
 
 /** Asks a user service. A fault, or an answer of the wrong shape, is an outage and never "no such user". */
 export async function loadUser (users: UserDetailsService, username: string): Promise<UserDetails | undefined> {

@@ -2,6 +2,7 @@ import type { PasswordEncoder, UserDetailsPasswordManager, UserDetailsService } 
 import type { ConfiguredSecurityBuilder } from '../../builder/configured-security-builder.js'
 import { expectMethods } from '../../support/expect.js'
 import { expectEncoder, passwordEncoder } from '../passwords/encoder.js'
+import { expectUserService } from './load-user.js'
 import { providePasswords } from './provide-passwords.js'
 import type { UserSource } from './user-source.js'
 
@@ -12,7 +13,7 @@ export class UserServiceConfigurer implements UserSource {
   #passwordManager: UserDetailsPasswordManager | undefined
 
   constructor (users: UserDetailsService) {
-    this.users = expectMethods(users, ['loadUserByUsername'], 'A user service')
+    this.users = expectUserService(users)
     if (typeof users.updatePassword === 'function') this.#passwordManager = users as UserDetailsPasswordManager
   }
 

@@ -2,10 +2,11 @@ import type { FastifyRequest } from 'fastify'
 import type { UserDetailsService } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
 import { withRolePrefix } from '../../authentication/roles.js'
+import { expectUserService } from '../../authentication/users/load-user.js'
 import { ConfigurationError, invalidOption } from '../../errors/configuration.js'
 import { addressList } from '../../support/addresses.js'
 import { andThen } from '../../support/awaitable.js'
-import { expectFunction, expectMethods, expectTexts, expectToken } from '../../support/expect.js'
+import { expectFunction, expectTexts, expectToken } from '../../support/expect.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { type DetailsSource, remoteAddress } from '../../web/login/flow.js'
 import { vouchedLoginFilter } from '../../web/vouched-login.js'
@@ -58,7 +59,7 @@ export class PreAuthenticatedConfigurer {
 
   /** Admits only the users of this service, and gives them its authorities too. */
   userDetailsService (service: UserDetailsService): this {
-    this.#users = expectMethods(service, ['loadUserByUsername'], 'A user service')
+    this.#users = expectUserService(service)
     return this
   }
 

@@ -1,6 +1,7 @@
 import type { UserDetailsService } from '../../../types/authentication.js'
 import type { RememberMeServices } from '../../../types/http.js'
 import type { PersistentTokenRepository } from '../../../types/remember-me.js'
+import { expectUserService } from '../../authentication/users/load-user.js'
 import { ConfigurationError } from '../../errors/configuration.js'
 import { expectBoolean, expectInteger, expectMethods, expectOneOf, expectText, expectToken } from '../../support/expect.js'
 import { readCookie } from '../../web/cookies.js'
@@ -57,7 +58,7 @@ export class RememberMeConfigurer {
 
   /** The default is the chain's default user service. */
   userDetailsService (service: UserDetailsService): this {
-    this.#users = expectMethods(service, ['loadUserByUsername'], 'A user service')
+    this.#users = expectUserService(service)
     return this
   }
 

@@ -5,8 +5,9 @@ import type { Awaitable } from '../../../types/common.js'
 import { authenticationOfUser } from '../../authentication/authentication.js'
 import { badCredentials } from '../../authentication/failures.js'
 import { loadActiveUser } from '../../authentication/users/active-user.js'
+import { expectUserService } from '../../authentication/users/load-user.js'
 import { andThen } from '../../support/awaitable.js'
-import { expectFunction, expectMethods } from '../../support/expect.js'
+import { expectFunction } from '../../support/expect.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { type DetailsSource, remoteAddress } from '../../web/login/flow.js'
 import { missingUsers } from '../../web/login/interactive.js'
@@ -41,7 +42,7 @@ export class X509Configurer {
   }
 
   userDetailsService (service: UserDetailsService): this {
-    this.#users = expectMethods(service, ['loadUserByUsername'], 'A user service')
+    this.#users = expectUserService(service)
     return this
   }
 
