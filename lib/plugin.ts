@@ -7,8 +7,10 @@ import { buildWeb } from './plugin/build-web.js'
 import { createRuntime } from './plugin/create-runtime.js'
 import { expectPluginConfigurer } from './plugin/expect-configurer.js'
 import { watchLateNeighbours } from './plugin/late-neighbours.js'
+import { expectRouterAgrees } from './plugin/routing.js'
 import { securityOf } from './plugin/security.js'
 import { warnOfFindings } from './report/findings.js'
+import { checkRules } from './report/rule-checks.js'
 import { installFilters } from './web/filters/install.js'
 import { firewallHook } from './web/firewall/hook.js'
 import { decorateRequests } from './web/request-decorators.js'
@@ -32,8 +34,11 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
   await declareEndpoints(proxy, runtime)
   const checkNeighbours = watchLateNeighbours(runtime)
   fastify.addHook('onReady', async () => {
+    runtime.routes.locate()
+    expectRouterAgrees(fastify, runtime.routing, runtime.routes.all)
     checkNeighbours()
     checkRoutes(proxy, runtime)
+    checkRules(proxy, runtime)
     runtime.routes.forwards.resolve(runtime.routes.all, runtime.routing)
     runtime.routes.isComplete = true
     warnOfFindings(proxy, runtime, configurer)
@@ -43,5 +48,4 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
   fastify.addHook('onClose', async () => { runningHierarchies.delete(proxy.hierarchy) })
 }
 
-// Earlier versions of Fastify misreport the router's options, by which every path is judged.
 export const securityPlugin = fastifyPlugin(plugin, { name: 'fastify-security', fastify: '^5.12.0' })

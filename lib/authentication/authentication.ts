@@ -1,6 +1,10 @@
 import type {
   Authentication, AuthenticationResult, UserAuthentication, UserDetails, UserDetailsService
 } from '../../types/authentication.js'
+import { RequestError } from '../errors/refusals.js'
+import { isThenable } from '../support/awaitable.js'
+import { truthOf } from './flags.js'
+import { passwordOf, withoutPassword } from './stored-password.js'
 
 /** What ties a login to an identity provider's session and tokens. */
 export interface ProviderLink {
@@ -19,6 +23,8 @@ export interface Provenance {
   readonly source: object
   /** Where the user can be loaded again. */
   readonly users?: UserDetailsService | undefined
+  /** The source checked a password, and so has users of its own. */
+  readonly byPassword?: boolean | undefined
   /** The name under which `users` found them, if that was not their username, as with a login by email. */
   readonly lookupName?: string | undefined
   /** Set if the name is this issuer's, and no local user's. */
@@ -43,8 +49,20 @@ export function vouch<T extends object> (result: T, provenance: Provenance | und
   return result
 }
 
+/** The application can put anything in `request.authentication`, so only what has a name counts. */
 export const isSignedIn = (authentication: Authentication | null | undefined): authentication is UserAuthentication =>
-  Boolean(authentication) && !authentication?.anonymous
+  typeof authentication === 'object' && typeof authentication?.name === 'string' && authentication.name !== '' &&
+  !authentication.anonymous && !(authentication instanceof Error)
+
+/** For what the application has put in `request.authentication`. */
+export function expectAuthentication (value: unknown, setter: string): void {
+  if (!value || isSignedIn(value as Authentication) || (value as Authentication).anonymous === true) return
+  const isPromise = isThenable(value)
+  // Nobody else waits for it, and its rejection would end the process.
+  if (isPromise) value.then(undefined, () => {})
+  const problem = isPromise ? 'a promise. Fix: await it.' : 'something that is no user. Fix: set { name, authorities }.'
+  throw new RequestError(500, 'FST_SEC_INVALID_AUTHENTICATION', `${setter} set request.authentication to ${problem}`)
+}
 
 /** Completes and freezes what a provider gave. A malformed result throws, so that it can never pass as a user. */
 export function toAuthentication (result: AuthenticationResult, overrides: Partial<AuthenticationResult> = {}): UserAuthentication {
@@ -56,7 +74,7 @@ export function toAuthentication (result: AuthenticationResult, overrides: Parti
     principal,
     authorities: authorityList(authorities),
     anonymous: false as const,
-    rememberMe: rememberMe === true,
+    rememberMe: Boolean(rememberMe) && truthOf(rememberMe) !== false,
     details: details ?? null,
     ...credentials !== undefined && { credentials }
   }
@@ -77,19 +95,13 @@ export function erased (authentication: UserAuthentication): UserAuthentication 
   const { principal } = authentication
   const hasPassword = typeof principal === 'object' && principal !== null && 'password' in principal
   if (!hasPassword && authentication.credentials === undefined) return authentication
-  return toAuthentication(authentication, { credentials: undefined, principal: hasPassword ? withoutPassword(principal) : principal })
-}
-
-function withoutPassword (user: object): object {
-  // A model of an ORM keeps its fields, the password among them, in inner objects that only toJSON() flattens.
-  const fields = 'toJSON' in user && typeof user.toJSON === 'function' ? user.toJSON() as object : user
-  const { password, ...rest } = fields as { password?: unknown }
-  return rest
+  const stored = provenanceOf(authentication)?.storedPassword
+  return toAuthentication(authentication, { credentials: undefined, principal: hasPassword ? withoutPassword(principal, [stored]) : principal })
 }
 
 /** The authentication of a user whom `users` has just given. It still holds the stored password. */
 export function authenticationOfUser (user: UserDetails, users: UserDetailsService, extra: Partial<AuthenticationResult> = {}, askedFor = user.username): UserAuthentication {
-  const lookupName = askedFor.toLowerCase() === user.username.toLowerCase() ? undefined : askedFor
+  const lookupName = askedFor === user.username ? undefined : askedFor
   const authentication = toAuthentication({ name: user.username, principal: user, authorities: user.authorities, ...extra })
-  return vouch(authentication, { source: users, users, lookupName, storedPassword: user.password })
+  return vouch(authentication, { source: users, users, lookupName, storedPassword: passwordOf(user) })
 }

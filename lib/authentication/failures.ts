@@ -1,5 +1,6 @@
 import type { UserDetails } from '../../types/authentication.js'
 import { AuthenticationError } from '../errors/refusals.js'
+import { hasExpiredPassword, isDisabled, isExpired, isLocked } from './flags.js'
 
 const failure = (code: AuthenticationError['code'], message: string) => (): AuthenticationError => new AuthenticationError(message, { code })
 
@@ -18,14 +19,13 @@ export const isAccountStatus = (error: AuthenticationError): boolean => STATUS_C
 
 /** What bars the account, whatever the password. */
 export function accountFailure (user: UserDetails): AuthenticationError | undefined {
-  // `enabled` is Spring's column. A service that passes the row on must not thereby enable the user.
-  if (user.disabled || ('enabled' in user && user.enabled !== undefined && !user.enabled)) return disabled()
-  if (user.accountLocked) return locked()
-  return user.accountExpired ? expired() : undefined
+  if (isDisabled(user)) return disabled()
+  if (isLocked(user)) return locked()
+  return isExpired(user) ? expired() : undefined
 }
 
 export const passwordAgeFailure = (user: UserDetails): AuthenticationError | undefined =>
-  user.credentialsExpired ? credentialsExpired() : undefined
+  hasExpiredPassword(user) ? credentialsExpired() : undefined
 
 /** Both checks, for a login that involves no password. */
 export const statusFailure = (user: UserDetails): AuthenticationError | undefined => accountFailure(user) ?? passwordAgeFailure(user)

@@ -2,11 +2,13 @@ import type { UserAuthentication, UserDetailsService } from '../../types/authent
 import type { Awaitable, ErrorCode } from '../../types/common.js'
 import { sharedKey } from '../builder/shared-key.js'
 import type { SecurityError } from '../errors/refusals.js'
+import { DEFAULT_CALLBACK_SECONDS, type InTime, timeLimit } from '../support/time-limit.js'
 
 export type SignOutReason = 'accountChanged' | 'passwordChanged'
 
-/** How this layer tells the application what happened, while knowing nothing of it. */
+/** How this layer deals with the application, while knowing nothing of it. */
 export interface AuthenticationObserver {
+  readonly inTime: InTime
   succeeded (authentication: UserAuthentication, mechanism: string): void
   failed (error: SecurityError, username: string | undefined, mechanism: string): void
   warn (code: ErrorCode, message: string, fields?: object): void
@@ -17,6 +19,7 @@ export interface AuthenticationObserver {
 }
 
 export const OBSERVER = sharedKey<AuthenticationObserver>('observer', () => ({
+  inTime: timeLimit(DEFAULT_CALLBACK_SECONDS),
   succeeded () {},
   failed () {},
   warn: (code, message) => process.emitWarning(message, { code }),

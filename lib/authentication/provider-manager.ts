@@ -4,6 +4,7 @@ import type {
 import { redact } from '../errors/redact.js'
 import { AuthenticationError, RequestError, unavailable } from '../errors/refusals.js'
 import { orElse } from '../support/awaitable.js'
+import { hasOwnTimeLimit } from '../support/time-limit.js'
 import { erased, provenanceOf, toAuthentication, vouch } from './authentication.js'
 import { attemptedName, isWellFormedPassword, secretsOf } from './credentials.js'
 import { badCredentials, isAccountStatus, providerNotFound } from './failures.js'
@@ -72,7 +73,7 @@ export class ProviderManager implements AuthenticationManager {
 
     let failure: Failure = providerNotFound()
     for (const { provider, source } of this.#settings.registrations) {
-      const outcome = await this.#ask(source, credentials, async () => await provider.supports(credentials) ? provider.authenticate(credentials) : null)
+      const outcome = await this.#ask(source, credentials, () => this.#askProvider(provider, credentials))
       if (outcome instanceof AuthenticationError && !isAccountStatus(outcome)) failure = outcome
       else if (outcome) return this.#publish(outcome, credentials)
     }
@@ -82,9 +83,16 @@ export class ProviderManager implements AuthenticationManager {
     return isVerdict ? inherited : this.#publish(failure, credentials)
   }
 
+  async #askProvider (provider: AuthenticationProvider, credentials: Credentials): Promise<AuthenticationResult | null | undefined> {
+    const answer = (async () => await provider.supports(credentials) ? provider.authenticate(credentials) : null)()
+    return await (hasOwnTimeLimit(provider) ? answer : this.#settings.observer.inTime('An authentication provider', answer))
+  }
+
   async #askParent (credentials: Credentials): Promise<Outcome | undefined> {
-    const { parent } = this.#settings
-    if (!(parent instanceof ProviderManager)) return parent && this.#ask(parent, credentials, () => parent.authenticate(credentials))
+    const { parent, observer } = this.#settings
+    if (!(parent instanceof ProviderManager)) {
+      return parent && this.#ask(parent, credentials, async () => await observer.inTime('The parent manager', parent.authenticate(credentials)))
+    }
     const outcome = await parent.#decide(credentials)
     return outcome instanceof Error ? outcome : this.#erase(outcome)
   }
@@ -94,7 +102,7 @@ export class ProviderManager implements AuthenticationManager {
       const result = await ask()
       if (!result) return undefined
       const authentication = toAuthentication(result, { details: result.details ?? credentials.details })
-      return this.#erase(vouch(authentication, { ...provenanceOf(result), source }))
+      return this.#erase(vouch(authentication, { ...provenanceOf(result), source, byPassword: credentials.kind === 'password' }))
     } catch (error) {
       if (error instanceof AuthenticationError || error instanceof RequestError) return error
       return unavailable('FST_SEC_AUTHENTICATION_UNAVAILABLE', redact(error, secretsOf(credentials)))

@@ -24,7 +24,7 @@ export const KEYWORDS = {
   anonymous: condition('anonymous', (authentication) => authentication?.anonymous === true),
   authenticated: condition('authenticated', isSignedIn),
   fullyAuthenticated: condition('fullyAuthenticated', (authentication) => isSignedIn(authentication) && !authentication.rememberMe),
-  rememberMe: condition('rememberMe', (authentication) => isSignedIn(authentication) && authentication.rememberMe === true)
+  rememberMe: condition('rememberMe', (authentication) => isSignedIn(authentication) && Boolean(authentication.rememberMe))
 }
 
 export const GRANTS = ['hasRole', 'hasAnyRole', 'hasAuthority', 'hasAnyAuthority'] as const

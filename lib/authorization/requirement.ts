@@ -3,7 +3,9 @@ import type { AuthorizeKeyword, Requirements } from '../../types/authorization.j
 import type { Awaitable } from '../../types/common.js'
 import { isSignedIn } from '../authentication/authentication.js'
 import { ConfigurationError } from '../errors/configuration.js'
+import { andThen } from '../support/awaitable.js'
 import { expectFunction, expectKeys } from '../support/expect.js'
+import { nearMiss } from '../support/near-miss.js'
 import { isPlainObject } from '../support/plain-data.js'
 import { type Condition, grantCondition, GRANTS, KEYWORDS, runCheck } from './conditions.js'
 import type { Hierarchy } from './hierarchy.js'
@@ -19,6 +21,32 @@ export interface Requirement extends Condition {
 
 const ROUTE_KEYWORDS: readonly AuthorizeKeyword[] = ['permitAll', 'denyAll', 'anonymous', 'authenticated', 'fullyAuthenticated']
 const MEMBERS = [...GRANTS, 'check']
+
+/** Tells a rule, even a misspelt one, from another plugin's own option that is also called `authorize`. */
+export function looksLikeRule (value: unknown): boolean {
+  const resembles = (text: string, known: readonly string[]): boolean => known.includes(text) || nearMiss(text, known) !== undefined
+  if (typeof value === 'string') return resembles(value, ROUTE_KEYWORDS)
+  if (!isPlainObject(value)) return false
+  const keys = Object.keys(value)
+  return keys.some((key) => resembles(key, GRANTS)) || (keys.length === 1 && typeof value.check === 'function')
+}
+
+/** One requirement that needs all of several. */
+export function allOf (requirements: readonly Requirement[]): Requirement | undefined {
+  const parts = requirements.filter(({ restricts }) => restricts)
+  if (parts.length <= 1) return parts[0] ?? requirements[0]
+  const checks = parts.flatMap(({ check }) => check ?? [])
+  const checkAll: Requirement['check'] = (authentication, request) =>
+    checks.reduce<Awaitable<boolean>>((earlier, check) => andThen(earlier, (passed) => passed && check(authentication, request)), true)
+  return {
+    description: [...new Set(parts.map(({ description }) => description))].join(' and '),
+    authorities: parts.flatMap(({ authorities }) => authorities ?? []),
+    restricts: true,
+    opens: parts.every(({ opens }) => opens),
+    holds: (authentication) => parts.every((part) => part.holds(authentication)),
+    check: checks.length > 0 ? checkAll : undefined
+  }
+}
 
 export function compileRequirement (declared: unknown, hierarchy: Hierarchy, what: string): Requirement {
   const keyword = ROUTE_KEYWORDS.find((each) => each === declared)

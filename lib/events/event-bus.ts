@@ -6,7 +6,7 @@ import { redact } from '../errors/redact.js'
 import { RequestError, type SecurityError } from '../errors/refusals.js'
 import { orElse } from '../support/awaitable.js'
 import { expectFunction, expectKeys } from '../support/expect.js'
-import { type Logger, writesInfo } from '../support/logger.js'
+import { isNoLogger, type Logger, writesInfo } from '../support/logger.js'
 
 const BUILD_HOOKS = ['onBeforeInit', 'onBeforeConfigure', 'onBuilt'] satisfies Array<keyof BuildEvents>
 const RUNTIME_HOOKS = [
@@ -26,6 +26,7 @@ export class SecurityEventBus {
   #hasStarted = false
   readonly #hooks = new Map<string, Array<(event: never) => unknown>>()
   readonly #log: Logger
+  readonly #emitted = new Set<string>()
   readonly #reported = new WeakSet<Error>()
 
   constructor (log: Logger, hooks: SecurityHooks = {}) {
@@ -47,6 +48,9 @@ export class SecurityEventBus {
   warn (code: ErrorCode, message: string, fields: object = {}): void {
     if (!this.#hasStarted) this.findings.push({ code, message })
     this.#log.warn({ code, ...fields }, message)
+    if (!isNoLogger(this.#log) || this.#emitted.has(message)) return
+    this.#emitted.add(message)
+    process.emitWarning(message, { type: 'SecurityWarning', code })
   }
 
   /** For what will do in development. */

@@ -1,6 +1,7 @@
 import type { ChainConfigurer, SecurityPluginConfigurer } from '../../types/configurer.js'
 import { AuthenticationManagerBuilder } from '../authentication/manager-builder.js'
 import { type AuthenticationObserver, OBSERVER } from '../authentication/observer.js'
+import { originOf } from '../sessions/sources.js'
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
 import { HttpSecurity } from '../web/http-security.js'
 import type { Runtime } from '../web/runtime.js'
@@ -31,7 +32,8 @@ function chainsOf (configurer: SecurityPluginConfigurer): ChainConfigurer[] {
   return chains.length > 0 ? chains : [DEFAULT_CHAIN]
 }
 
-const observerOf = ({ events, stamps, logins, sources, proofs }: Runtime): AuthenticationObserver => ({
+const observerOf = ({ events, stamps, logins, sources, proofs, inTime }: Runtime): AuthenticationObserver => ({
+  inTime,
   succeeded: (authentication, mechanism) => events.loginSucceeded(authentication, mechanism),
   failed: (error, username, mechanism) => events.loginFailed(error, username, mechanism),
   warn: (code, message, fields) => events.warn(code, message, fields),
@@ -39,8 +41,9 @@ const observerOf = ({ events, stamps, logins, sources, proofs }: Runtime): Authe
   async userChanged (users, username, signOut) {
     proofs.forget(username)
     if (!signOut) return
-    // Only a namesake whom another user service vouched for in person is surely someone else.
-    const name = sources.nameOf(users)
-    await logins.revoke(username, signOut, ({ session: { login } }) => (login.users ?? name) === name || login.authentication.rememberMe)
+    const origin = sources.originOfService(users)
+    // A provider that takes passwords may well check them against this very table.
+    await logins.revoke(username, origin, signOut, ({ session: { login } }) =>
+      !sources.areNamesakes(origin, { ...originOf(login), hasOwnUsers: login.users !== undefined }))
   }
 })

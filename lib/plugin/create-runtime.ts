@@ -4,6 +4,7 @@ import type { FastifyInstance } from 'fastify'
 import type { SecurityPluginConfigurer } from '../../types/configurer.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { SecurityEventBus } from '../events/event-bus.js'
+import { EndedSessions } from '../sessions/ended-sessions.js'
 import { installSessions } from '../sessions/install.js'
 import { Logins } from '../sessions/logins.js'
 import { PasswordStamps } from '../sessions/password-stamps.js'
@@ -12,14 +13,17 @@ import { SourceRegistry } from '../sessions/sources.js'
 import { guarded } from '../stores/guarded.js'
 import { memoryStore } from '../stores/memory/index.js'
 import type { Store } from '../stores/store.js'
+import { expectNumber } from '../support/expect.js'
+import { DEFAULT_CALLBACK_SECONDS, timeLimit } from '../support/time-limit.js'
 import { noteInstallation } from '../web/installations.js'
 import { ProofCache } from '../web/login/proof-cache.js'
-import type { Routing } from '../web/matchers/target.js'
 import { RouteTable } from '../web/routes/route-table.js'
 import type { Runtime } from '../web/runtime.js'
 import { explainLateDuplicate } from './late-duplicates.js'
+import { routingOf } from './routing.js'
 
 export async function createRuntime (fastify: FastifyInstance, configurer: SecurityPluginConfigurer): Promise<Runtime> {
+  const callbackSeconds = expectNumber(configurer.callbackTimeoutSeconds ?? DEFAULT_CALLBACK_SECONDS, 'callbackTimeoutSeconds', 0.001)
   const routing = routingOf(fastify)
   const routes = new RouteTable(routing)
   routes.watch(fastify)
@@ -29,7 +33,8 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
   const secrets = new Secrets(configurer.secret)
   const events = new SecurityEventBus(fastify.log, configurer.hooks)
   const store = await openStore(fastify, configurer)
-  const logins = new Logins(store, events)
+  const sources = new SourceRegistry()
+  const logins = new Logins(store, sources, events)
   const proofs = new ProofCache()
   logins.onRevoke((username) => proofs.forget(username))
   const openCarrier = installSessions(fastify, configurer.session, secrets, events)
@@ -46,7 +51,9 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
     logins,
     proofs,
     stamps: new PasswordStamps(store, secrets),
-    sources: new SourceRegistry(),
+    sources,
+    ended: new EndedSessions(store),
+    inTime: timeLimit(callbackSeconds),
     openCarrier
   }
 }
@@ -71,9 +78,4 @@ async function openStore (fastify: FastifyInstance, { store = memoryStore(), sec
   const stop = await store.start?.()
   if (stop) fastify.addHook('onClose', async () => stop())
   return usable
-}
-
-function routingOf ({ initialConfig }: FastifyInstance): Routing {
-  const { caseSensitive, ignoreTrailingSlash, useSemicolonDelimiter } = { ...initialConfig, ...initialConfig.routerOptions } as Partial<Routing>
-  return { caseSensitive: caseSensitive !== false, ignoreTrailingSlash: ignoreTrailingSlash === true, useSemicolonDelimiter: useSemicolonDelimiter === true }
 }

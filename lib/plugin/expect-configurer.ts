@@ -5,7 +5,7 @@ import { expectArray, expectBoolean, expectFunction, expectKeys } from '../suppo
 import { isPlainObject } from '../support/plain-data.js'
 
 const CHAIN_MEMBERS = ['configure', 'authentication', 'disableDefaults']
-const MEMBERS = [...CHAIN_MEMBERS, 'chains', 'web', 'defaultConfigurers', 'secret', 'store', 'session', 'hooks']
+const MEMBERS = [...CHAIN_MEMBERS, 'chains', 'web', 'defaultConfigurers', 'secret', 'store', 'session', 'hooks', 'callbackTimeoutSeconds']
 
 /** A misspelt `configure` would otherwise leave the application on the default rules. A class may have members of its own. */
 function expectMembers (configurer: SecurityPluginConfigurer | ChainConfigurer, members: readonly string[], what: string): void {

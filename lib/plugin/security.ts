@@ -16,7 +16,7 @@ export function securityOf (proxy: FilterChainProxy, runtime: Runtime): Security
     filterChains: Object.freeze(proxy.chains.map(publicChain)),
     passwordEncoder: proxy.passwordEncoder,
     users: usersFacade(proxy.userManager),
-    sessions: sessionRegistry(runtime.logins),
+    sessions: sessionRegistry(runtime),
     addHook (name, hook) {
       runtime.events.addHook(name, hook)
       return security

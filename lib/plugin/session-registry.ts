@@ -1,15 +1,18 @@
 import type { FastifyRequest } from 'fastify'
 import type { SessionRegistry, SessionSummary } from '../../types/security.js'
 import { isSignedIn, provenanceOf } from '../authentication/authentication.js'
-import type { Logins } from '../sessions/logins.js'
 import { accountOf, SessionId, shardOf } from '../sessions/session-id.js'
+import { type Origin, originOf, type SourceRegistry } from '../sessions/sources.js'
 import type { LiveSession } from '../stores/store.js'
 import { expectKeys, expectText } from '../support/expect.js'
 import { findExchange } from '../web/exchange.js'
+import type { Runtime } from '../web/runtime.js'
 
 interface Owner {
   readonly name: string
   readonly account: string
+  /** Missing where a name was given, which means every user of that name. */
+  readonly origin?: Origin | undefined
 }
 
 const idOf = (request: FastifyRequest): string | undefined => findExchange(request)?.session?.storedId?.key
@@ -31,31 +34,38 @@ function isSession (key: string, given: FastifyRequest | string | undefined): bo
 }
 
 /** A stranger owns no sessions, and neither does a token's subject, whatever their name. */
-function ownerOf (user: string | FastifyRequest, issuer: string | undefined): Owner | undefined {
+function ownerOf (user: string | FastifyRequest, issuer: string | undefined, sources: SourceRegistry): Owner | undefined {
   if (typeof user !== 'object' || user === null) return { name: user, account: accountOf(expectText(user, 'The username'), issuer) }
   const { authentication } = user
   if (!isSignedIn(authentication)) return undefined
+  const { name } = authentication
   const exchange = findExchange(user)
   const login = authentication === exchange?.sessionUser ? exchange.session?.stored?.login : undefined
-  if (login) return { name: authentication.name, account: login.account }
-  return provenanceOf(authentication)?.users && { name: authentication.name, account: accountOf(authentication.name) }
+  // An issuer's users are told apart by their account alone.
+  if (login) return { name, account: login.account, origin: login.account === accountOf(name) ? originOf(login) : undefined }
+  if (!provenanceOf(authentication)?.users) return undefined
+  return { name, account: accountOf(name), origin: sources.originOfUser(authentication, exchange?.chain?.source) }
 }
 
 /** `fastify.security.sessions` */
-export const sessionRegistry = (logins: Logins): SessionRegistry => ({
-  idOf,
+export function sessionRegistry ({ logins, sources }: Runtime): SessionRegistry {
+  const isOwnedBy = ({ origin }: Owner, { session }: LiveSession): boolean => !sources.areNamesakes(origin, originOf(session.login))
+  return {
+    idOf,
 
-  async list (user, options = {}) {
-    const owner = ownerOf(user, expectKeys(options, ['issuer'], 'The second argument of sessions.list()').issuer)
-    return owner ? (await logins.list(owner.account)).map(summaryOf) : []
-  },
+    async list (user, options = {}) {
+      const owner = ownerOf(user, expectKeys(options, ['issuer'], 'The second argument of sessions.list()').issuer, sources)
+      return owner ? (await logins.list(owner.account)).filter((live) => isOwnedBy(owner, live)).map(summaryOf) : []
+    },
 
-  async revoke (user, options = {}) {
-    const { except, issuer } = expectKeys(options, ['except', 'issuer'], 'The second argument of sessions.revoke()')
-    const owner = ownerOf(user, issuer)
-    if (!owner) return 0
-    const isOther = ({ key }: LiveSession): boolean => !isSession(key, except)
-    // Only local users are ever remembered.
-    return await (owner.account === accountOf(owner.name) ? logins.revoke(owner.name, 'revoked', isOther) : logins.end(owner.account, 'revoked', isOther))
+    async revoke (user, options = {}) {
+      const { except, issuer } = expectKeys(options, ['except', 'issuer'], 'The second argument of sessions.revoke()')
+      const owner = ownerOf(user, issuer, sources)
+      if (!owner) return 0
+      const chosen = (live: LiveSession): boolean => isOwnedBy(owner, live) && !isSession(live.key, except)
+      // Only local users are ever remembered.
+      if (owner.account !== accountOf(owner.name)) return await logins.end(owner.account, 'revoked', chosen)
+      return await logins.revoke(owner.name, owner.origin, 'revoked', chosen)
+    }
   }
-})
+}

@@ -44,10 +44,10 @@ function userOf (given: AuthenticationResult & { roles?: readonly string[] }): A
 function openEmptySession (exchange: Exchange): void {
   const { chain, runtime, request, reply } = exchange
   const carrier = (chain?.services.sessions?.creation ?? 'stateless') === 'stateless' ? undefined : runtime.openCarrier(request, reply)
-  exchange.session = carrier && new RequestSession(runtime.store, DEFAULT_POLICY, carrier)
+  exchange.session = carrier && new RequestSession(runtime, DEFAULT_POLICY, carrier)
 }
 
-/** A route's check sees its input as the schemas have left it. Ajv changes it in place, and other validators give a value. */
+/** A route's check, and its handler, see the input as the schemas have left it. Ajv changes it in place, and other validators give a value. */
 function coerceInput (request: FastifyRequest): void {
   for (const [part, member] of [['params', 'params'], ['querystring', 'query'], ['body', 'body']] as const) {
     const result: unknown = request[member] === undefined ? undefined : request.getValidationFunction(part)?.(request[member])
@@ -65,8 +65,14 @@ async function judge (proxy: FilterChainProxy, exchange: Exchange, user: Authent
 
   const authentication = request.authentication = user ?? chain.services.anonymous ?? null
   openEmptySession(exchange)
-  let decision = await chain.services.rules.decide(exchange, authentication)
-  if (decision.granted && route?.requirement?.check) coerceInput(request)
-  if (decision.granted && route?.requirement && !await satisfies(route.requirement, authentication, request)) decision = { granted: false, by: 'route' }
-  return { granted: decision.granted, chain: chain.name, ...groundsOf(decision, route, authentication) }
+  const { rules } = chain.services
+  const { requirement } = exchange
+  let decision = await rules.decide(exchange, authentication)
+  if (decision.granted) {
+    coerceInput(request)
+    const changes = exchange.reader.reread(exchange)
+    decision = (changes && await rules.refusalOf(changes, exchange, authentication)) ?? decision
+  }
+  if (decision.granted && requirement && !await satisfies(requirement, authentication, request)) decision = { granted: false, by: 'route' }
+  return { granted: decision.granted, chain: chain.name, ...groundsOf(decision, exchange, authentication) }
 }

@@ -1,7 +1,7 @@
 // What is allowed, but is probably not what the application means.
 import type { SecurityPluginConfigurer } from '../../types/configurer.js'
 import type { FilterChain } from '../web/filter-chain.js'
-import { coverageOf, type FilterChainProxy } from '../web/filter-chain-proxy.js'
+import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
 import { describeRoute } from '../web/routes/route.js'
 import { describeRule } from '../web/rules/reasons.js'
 import type { Runtime } from '../web/runtime.js'
@@ -9,30 +9,16 @@ import { PathFinder } from './paths.js'
 
 export function warnOfFindings (proxy: FilterChainProxy, runtime: Runtime, configurer: SecurityPluginConfigurer): void {
   const finder = new PathFinder(proxy, runtime.routes.all)
-  for (const chain of proxy.chains) warnOfUnusedRules(chain, proxy, runtime, finder)
   warnOfOverrides(runtime, finder)
   for (const [setting, problem, remedy] of weakSettings(proxy, configurer)) runtime.events.weakSetting(setting, problem, remedy)
 }
 
-function warnOfUnusedRules (chain: FilterChain, proxy: FilterChainProxy, { routes, events }: Runtime, finder: PathFinder): void {
-  const { rules } = chain.services
-  const unused = new Set(rules?.all.filter(({ site, matcher }) => site && !matcher.matchesEverything))
-  for (const route of routes.all) {
-    if (unused.size === 0) return
-    // The preflight route of @fastify/cors matches every path, and would hide every typo.
-    for (const method of route.shape.url === '*' ? route.methods.filter((each) => each !== 'OPTIONS') : route.methods) {
-      const reaching = rules?.candidates(route, method).filter((rule) => unused.has(rule) && finder.reach(rule.matcher, method, route) !== 'never') ?? []
-      if (reaching.length > 0 && coverageOf(proxy, method, route.shape).chains.includes(chain)) for (const rule of reaching) unused.delete(rule)
-    }
-  }
-  for (const rule of unused) {
-    events.warn('FST_SEC_RULE_UNUSED', `The rule ${describeRule(rule)} matches no route of chain "${chain.name}". Fix: correct its pattern, or remove it.`,
-      { chain: chain.name, pattern: rule.matcher.description })
-  }
-}
-
 function warnOfOverrides ({ routes, events }: Runtime, finder: PathFinder): void {
   for (const route of routes.all) {
+    if (route.requirement?.restricts && (route.options.authorize ?? route.options.config?.authorize) === 'permitAll') {
+      events.warn('FST_SEC_PERMIT_ALL_OVERRIDDEN', `The route ${describeRoute(route)} says permitAll, but the authorize option of a plugin ` +
+      'around it must pass as well. Fix: move the route out of that plugin, or remove the option.', { route: describeRoute(route) })
+    }
     if (route.requirement?.restricts !== false) continue
     // Fastify's HEAD route would repeat what is said of its GET.
     const paths = route.methods.flatMap((method) => method === 'HEAD' ? [] : finder.pathsOf(route, method))

@@ -2,9 +2,10 @@
 import type { FilterChain } from '../web/filter-chain.js'
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
 import { type Matcher, methodCovers, type Reach } from '../web/matchers/matcher.js'
+import type { RouteShape } from '../web/matchers/route-shape.js'
 import { isOwnEndpoint } from '../web/routes/endpoints.js'
 import type { Route } from '../web/routes/route.js'
-import { yieldsTo } from '../web/rules/decide.js'
+import { type RuleBook, yieldsTo } from '../web/rules/decide.js'
 import type { Rule } from '../web/rules/rule.js'
 
 /** One way that a request can take. */
@@ -13,6 +14,8 @@ export interface Path {
   readonly chain: FilterChain | undefined
   /** `route` is for the route's option alone. */
   readonly by: Rule | 'route' | 'nothing' | 'endpoint' | 'ignored' | 'outside'
+  /** The rules for the handler's other URLs that must pass as well. */
+  readonly also?: readonly Rule[]
   /** Which of the route's requests take it, unless it is the last. */
   readonly when: string
 }
@@ -29,7 +32,7 @@ export class PathFinder {
   }
 
   /** As `matcher.reach`, but exact for the URL as it was declared. */
-  reach (matcher: Matcher, method: string, { shape }: Route): Reach {
+  reach (matcher: Matcher, method: string, shape: RouteShape): Reach {
     if (!methodCovers(matcher.selector.method, method)) return 'never'
     if (shape.path !== undefined && matcher.matchesPath) return matcher.matchesPath(shape.path) ? 'always' : 'never'
     const reach = matcher.reach(method, shape)
@@ -41,9 +44,9 @@ export class PathFinder {
     const paths: Path[] = []
     /** Adds the paths behind some matchers, and tells whether they take every request that is left. */
     const follow = (matchers: readonly Matcher[], behind: (when: string) => Path[]): boolean => {
-      const reaching = matchers.filter((matcher) => this.reach(matcher, method, route) !== 'never')
+      const reaching = matchers.filter((matcher) => this.reach(matcher, method, route.shape) !== 'never')
       if (reaching.length > 0) paths.push(...behind(reaching.map(({ description }) => description).join(', ')))
-      return reaching.some((matcher) => this.reach(matcher, method, route) === 'always')
+      return reaching.some((matcher) => this.reach(matcher, method, route.shape) === 'always')
     }
     const isCovered = route.hooked && (follow(this.#proxy.ignored, (when) => [{ chain: undefined, by: 'ignored', when }]) ||
       this.#proxy.chains.some((chain) => follow(chain.matchers, (when) => this.#within(chain, route, method, when))))
@@ -52,13 +55,37 @@ export class PathFinder {
 
   #within (chain: FilterChain, route: Route, method: string, when: string): Path[] {
     if (isOwnEndpoint(route)) return [{ chain, by: 'endpoint', when }]
+    const rules = chain.services.rules as RuleBook
     const paths: Path[] = []
-    for (const rule of chain.services.rules?.candidates(route, method) ?? []) {
-      const reach = this.reach(rule.matcher, method, route)
+    const add = (path: Path, own: Rule | undefined): void => {
+      const narrow = (narrowed: Path[], alias: RouteShape): Path[] => narrowed.flatMap((each) => this.#narrow(each, rules, own, route, alias, method))
+      paths.push(...otherShapesOf(route).reduce(narrow, [path]))
+    }
+    for (const rule of rules.candidates(route.shape, method)) {
+      const reach = this.reach(rule.matcher, method, route.shape)
       if (reach === 'never') continue
-      paths.push({ chain, by: yieldsTo(rule, route.requirement) ? 'route' : rule, when: reach === 'always' ? when : rule.matcher.description })
+      add({ chain, by: yieldsTo(rule, route.requirement) ? 'route' : rule, when: reach === 'always' ? when : rule.matcher.description }, rule)
       if (reach === 'always') return paths
     }
-    return [...paths, { chain, by: route.requirement ? 'route' : 'nothing', when }]
+    add({ chain, by: route.requirement ? 'route' : 'nothing', when }, undefined)
+    return paths
+  }
+
+  /** Splits a path by the rules that single out another URL of the same handler. */
+  #narrow (path: Path, rules: RuleBook, own: Rule | undefined, route: Route, alias: RouteShape, method: string): Path[] {
+    const paths: Path[] = []
+    for (const rule of rules.candidates(alias, method)) {
+      const [reach, ownReach] = [alias, route.shape].map((shape) => this.reach(rule.matcher, method, shape))
+      if (reach === 'never') continue
+      const holds = rule !== own && ownReach !== 'always' && rules.outranks(rule, own)
+      const narrowed = holds ? { ...path, also: [...path.also ?? [], rule] } : path
+      if (reach === 'always' && (!holds || ownReach === 'never')) return [...paths, narrowed]
+      if (rule !== own) paths.push({ ...narrowed, when: rule.matcher.description })
+      if (reach === 'always') break
+    }
+    // Branches that add no rule matter only before one that does.
+    return [...paths.slice(0, paths.findLastIndex(({ also }) => also !== path.also) + 1), path]
   }
 }
+
+export const otherShapesOf = ({ canonical, aliases }: Route): RouteShape[] => canonical ? [canonical, ...aliases] : [...aliases]

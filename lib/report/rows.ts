@@ -9,21 +9,21 @@ import type { Path, PathFinder } from './paths.js'
 /** What all agree on. */
 const common = (verdicts: readonly Verdict[]): Verdict => verdicts.every((each) => each === verdicts[0]) ? verdicts[0] ?? false : 'depends'
 
-function verdictOn ({ chain, by }: Path, requirement: Requirement | undefined, user: Authentication | undefined): Verdict {
+function verdictOn ({ chain, by, also = [] }: Path, requirement: Requirement | undefined, user: Authentication | undefined): Verdict {
   // The firewall refuses a route with an option where no chain would enforce it.
   if (by === 'ignored' || by === 'outside') return !requirement?.restricts
   if (by === 'endpoint' || by === 'nothing') return by === 'endpoint'
   const authentication = user ?? chain?.services.anonymous ?? null
-  const ofRule = by === 'route' ? true : by.access.condition?.holds(authentication) ?? 'depends'
-  if (!ofRule || requirement?.holds(authentication) === false) return false
-  return requirement?.check ? 'depends' : ofRule
+  const ofRules = (by === 'route' ? also : [by, ...also]).map(({ access }) => access.condition?.holds(authentication) ?? 'depends')
+  if (ofRules.includes(false) || requirement?.holds(authentication) === false) return false
+  return requirement?.check || ofRules.includes('depends') ? 'depends' : true
 }
 
 /** Whether the user, or else a stranger, gets in. */
 export const verdictOf = (paths: readonly Path[], { requirement }: Route, user?: Authentication): Verdict =>
   common(paths.map((path) => verdictOn(path, requirement, user)))
 
-function accessOn ({ by }: Path, requirement: Requirement | undefined): string {
+function ownAccessOn ({ by }: Path, requirement: Requirement | undefined): string {
   if (by === 'ignored' || by === 'outside') return requirement?.restricts ? 'denyAll' : by === 'ignored' ? by : 'unprotected'
   if (typeof by === 'string') return by === 'route' ? requirement?.description ?? '' : by === 'endpoint' ? 'permitAll' : 'denyAll'
   const { description, condition } = by.access
@@ -31,6 +31,11 @@ function accessOn ({ by }: Path, requirement: Requirement | undefined): string {
   const isImplied = condition === KEYWORDS.permitAll || (condition === KEYWORDS.authenticated && !requirement.opens) ||
     requirement.description.split(' and ').includes(description)
   return isImplied || requirement.description === 'denyAll' ? requirement.description : `${description} and ${requirement.description}`
+}
+
+function accessOn (path: Path, requirement: Requirement | undefined): string {
+  const terms = new Set([ownAccessOn(path, requirement), ...path.also?.map(({ access }) => access.description) ?? []])
+  return terms.has('denyAll') ? 'denyAll' : [...terms].filter((term) => term !== 'permitAll').join(' and ') || 'permitAll'
 }
 
 /** Such as `permitAll for /files/open/**; else authenticated`. */
@@ -42,7 +47,7 @@ function accessOf (paths: readonly Path[], { requirement }: Route): string {
 }
 
 function csrfOn ({ chain }: Path, route: Route, method: string, finder: PathFinder): Verdict {
-  const reaches = SAFE_METHODS.has(method) ? undefined : chain?.services.csrfIgnored?.map((matcher) => finder.reach(matcher, method, route))
+  const reaches = SAFE_METHODS.has(method) ? undefined : chain?.services.csrfIgnored?.map((matcher) => finder.reach(matcher, method, route.shape))
   return !reaches || reaches.includes('always') ? false : reaches.includes('maybe') ? 'depends' : true
 }
 

@@ -2,6 +2,8 @@ import type { FastifySessionObject } from '@fastify/session'
 import type { FastifyRequest } from 'fastify'
 import { redact } from '../errors/redact.js'
 import { unavailable } from '../errors/refusals.js'
+import { exchangeOf } from '../web/exchange.js'
+import { noteCookie } from '../web/head.js'
 import type { Carrier } from './carrier.js'
 import type { RequestSession } from './request-session.js'
 import { SessionId } from './session-id.js'
@@ -15,6 +17,10 @@ interface Mark {
 
 type Marked = FastifySessionObject & { fastifySecurity?: Mark }
 
+/** As that plugin signs its cookie, whose name it does not reveal. */
+const SIGNED = /^(.{16,128})\.[\w+/-]{43}$/
+const MAX_SIGNED_COOKIES = 3
+
 /** The application registered @fastify/session itself: the cookie and the data are that plugin's. */
 export class ApplicationCarrier implements Carrier {
   readonly presented: SessionId | undefined
@@ -23,13 +29,31 @@ export class ApplicationCarrier implements Carrier {
   readonly isUntouched = false
   readonly #request: FastifyRequest
   readonly #onWithheld: () => void
+  /** Of the session that the request began with. */
+  readonly #firstId: string
 
   /** `onWithheld` is called when we need a cookie that is Secure, and the connection is not. */
   constructor (request: FastifyRequest, onWithheld: () => void) {
     const { sessionId, fastifySecurity: mark } = request.session as Marked
     this.presented = mark && new SessionId(sessionId, mark.shard)
+    this.#firstId = sessionId
     this.#request = request
     this.#onWithheld = onWithheld
+  }
+
+  /** The cookie may have a prefix before the id. */
+  get sentId (): string | undefined {
+    return this.#signedValues.find((value) => value.endsWith(this.#firstId))
+  }
+
+  get lostIds (): readonly string[] {
+    const { sentId } = this
+    if (sentId === undefined) return this.#signedValues.slice(0, MAX_SIGNED_COOKIES)
+    return this.presented ? [sentId] : []
+  }
+
+  get #signedValues (): string[] {
+    return Object.values(this.#request.cookies ?? {}).flatMap((value) => SIGNED.exec(value ?? '')?.[1] ?? [])
   }
 
   /** Null after `destroy()`. */
@@ -57,6 +81,18 @@ export class ApplicationCarrier implements Carrier {
     return this.#mark(proposed.shard, signedIn)
   }
 
+  /** That plugin has destroyed the earlier session. Its data moves on once more. */
+  async switchBack (): Promise<boolean> {
+    await this.#regenerate(true)
+    delete this.#object?.fastifySecurity
+    return false
+  }
+
+  /** That plugin leaves the cookie alone for a request without a session. */
+  withhold (): void {
+    Object.assign(this.#request, { session: null })
+  }
+
   drop (): Promise<void> {
     return this.#regenerate(false)
   }
@@ -76,12 +112,14 @@ export class ApplicationCarrier implements Carrier {
     const object = this.#object
     if (!object) return SessionId.random(shard)
     if (object.cookie.secure === true && this.#request.protocol !== 'https') this.#onWithheld()
+    noteCookie(exchangeOf(this.#request))
     object.fastifySecurity = { version: 1, shard, signedIn }
     return new SessionId(object.sessionId, shard)
   }
 
   async #regenerate (keepData: boolean): Promise<void> {
     const object = this.#object
+    noteCookie(exchangeOf(this.#request))
     await object?.regenerate(keepData ? Object.keys(object).filter((key) => key !== 'cookie') : []).catch(storeFailed)
   }
 }

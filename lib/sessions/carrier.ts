@@ -8,6 +8,10 @@ export interface Carrier {
   /** The id that the client proved to have. */
   readonly presented: SessionId | undefined
   readonly sentCookie: boolean
+  /** The id in the client's cookie, whether or not the store knows it. */
+  readonly sentId: string | undefined
+  /** Where the store has no session for the request: the ids by which the client may know one that has ended. */
+  readonly lostIds: readonly string[]
   /** Whether it surely has nothing to store or to send. */
   readonly isUntouched: boolean
   /** The store has a login under `presented`. */
@@ -22,6 +26,10 @@ export interface Carrier {
   issue (id: SessionId): void
   /** Changes to a new id, and gives the one that it really took. */
   switchTo (proposed: SessionId, next: { keepData: boolean, signedIn: boolean }): Awaitable<SessionId>
+  /** Takes a switch back, and tells whether the earlier id is in force again. */
+  switchBack (): Awaitable<boolean>
+  /** The client has a newer cookie, which this reply must neither replace nor clear. */
+  withhold (): void
   /** The session is over. */
   drop (clearCookie: boolean): Awaitable<void>
   /** The application's data as it now stands, if we keep it. */

@@ -6,6 +6,8 @@ import type { SessionCookie } from './session-cookie.js'
 import { SessionId } from './session-id.js'
 import { dataOf, sessionObject } from './session-object.js'
 
+const NONE: readonly string[] = []
+
 /** The usual case: the cookie and the application's data are ours to keep. */
 export class CookieCarrier implements Carrier {
   readonly presented: SessionId | undefined
@@ -25,6 +27,14 @@ export class CookieCarrier implements Carrier {
     if (this.#uncached !== undefined) this.presented = cookie.verify(this.#uncached)
     this.#cookie = cookie
     this.#reply = reply
+  }
+
+  get sentId (): string | undefined {
+    return this.presented?.value
+  }
+
+  get lostIds (): readonly string[] {
+    return this.presented ? [this.presented.value] : NONE
   }
 
   get isUntouched (): boolean {
@@ -59,6 +69,14 @@ export class CookieCarrier implements Carrier {
     this.object = undefined
     return this.#outgoing = proposed
   }
+
+  switchBack (): boolean {
+    this.drop(false)
+    return true
+  }
+
+  /** Nothing is sent for a session that is not stored. */
+  withhold (): void {}
 
   drop (clearCookie: boolean): void {
     this.object = undefined

@@ -1,36 +1,46 @@
 import type { RuntimeEvents } from '../../types/hooks.js'
 import type { Awaitable } from '../../types/common.js'
 import type { SecurityEventBus } from '../events/event-bus.js'
-import { Records, valueKey } from '../stores/records.js'
+import { valueKey } from '../stores/records.js'
 import type { LiveSession, Store } from '../stores/store.js'
 import { COOKIE_LIFE_MS } from './password-stamps.js'
+import { Revocations } from './revocations.js'
 import { accountOf } from './session-id.js'
+import type { Origin, SourceRegistry } from './sources.js'
 
 type Reason = RuntimeEvents['onSessionRevoked']['reason']
+type Forget = (username: string) => Awaitable<void>
 type Choice = (live: LiveSession) => boolean
 
 /** The logins of all users, by account: the way to end them from outside their own requests. */
 export class Logins {
   readonly #store: Store
   readonly #events: SecurityEventBus
-  readonly #revocations: Records<{ readonly at: number }>
-  readonly #forgetters: Array<(username: string) => Awaitable<void>> = []
+  readonly #sources: SourceRegistry
+  readonly #revocations: Revocations
+  readonly #forgetters: Array<{ readonly forget: Forget, readonly users: object | undefined }> = []
   #rememberedMs = 0
 
-  constructor (store: Store, events: SecurityEventBus) {
+  constructor (store: Store, sources: SourceRegistry, events: SecurityEventBus) {
+    this.#sources = sources
     this.#store = store
     this.#events = events
-    this.#revocations = new Records(store, 'revoked')
+    this.#revocations = new Revocations(store)
   }
 
-  /** For a feature that holds proof of a login somewhere other than in a session. */
-  onRevoke (forget: (username: string) => Awaitable<void>): void {
-    this.#forgetters.push(forget)
+  /** For a feature that holds proof of a login somewhere other than in a session, for all users or for one service's. */
+  onRevoke (forget: Forget, users?: object): void {
+    this.#forgetters.push({ forget, users })
   }
 
   /** A revocation must outlast every cookie that it ends. */
   remembersFor (milliseconds: number): void {
     this.#rememberedMs = Math.max(this.#rememberedMs, milliseconds)
+  }
+
+  /** For how long a cookie can sign a browser in again. */
+  get rememberedMs (): number {
+    return this.#rememberedMs
   }
 
   /** The most recently seen first. */
@@ -61,21 +71,25 @@ export class Logins {
     return ended
   }
 
-  /** Ends a local user's remembered logins, and then the chosen sessions, which could otherwise come straight back. */
-  async revoke (username: string, reason: Reason, chosen: Choice): Promise<number> {
-    const at = Date.now()
+  /**
+   * Ends a local user's remembered logins, and then the chosen sessions, which could otherwise come straight back.
+   * Without an origin it means every user of that name.
+   */
+  async revoke (username: string, origin: Origin | undefined, reason: Reason, chosen: Choice): Promise<number> {
+    const spared = this.#sources.servicesOfNamesakes(origin)
+    const forgetters = this.#forgetters.filter(({ users }) => !spared.some((name) => name === this.#sources.nameOf(users)))
     // A store that is full can still delete, so no failure here keeps the sessions alive.
     const outcomes = await Promise.allSettled([
-      this.#revocations.put(username, { at }, at + Math.max(COOKIE_LIFE_MS, this.#rememberedMs)),
-      ...this.#forgetters.map(async (forget) => await forget(username))
+      this.#revocations.note(username, spared, Math.max(COOKIE_LIFE_MS, this.#rememberedMs)),
+      ...forgetters.map(async ({ forget }) => await forget(username))
     ])
     const ended = await this.end(accountOf(username), reason, chosen)
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
     return ended
   }
 
-  /** No login of this user that was remembered until then counts. */
-  async revokedAt (username: string): Promise<number | undefined> {
-    return (await this.#revocations.get(username))?.at
+  /** No login of this user that was remembered until then counts. Without `users`, the latest for any user of that name. */
+  revokedAt (username: string, users?: object): Promise<number | undefined> {
+    return this.#revocations.timeOf(username, this.#sources.nameOf(users))
   }
 }

@@ -7,6 +7,7 @@ export interface SessionPolicy {
   readonly idleMs?: number | undefined
   readonly absoluteMs?: number | undefined
   readonly revalidateMs: number
+  readonly dropsDataAtLogin?: boolean | undefined
   readonly cap?: { readonly maximum: number, readonly preventsLogin: boolean } | undefined
 }
 

@@ -3,10 +3,19 @@ import { NO_NOTES } from '../stores/session-format.js'
 import type { Admission, LoginRecord, SessionCap, SessionChanges, SessionNotes, Store, StoredSession } from '../stores/store.js'
 import { andThen, isThenable, orElse } from '../support/awaitable.js'
 import type { Carrier } from './carrier.js'
+import type { EndedSessions, Ending } from './ended-sessions.js'
 import { DEFAULT_IDLE_MS, type SessionPolicy } from './policy.js'
+import { Replacement } from './replacement.js'
 import { SessionId, shardOf } from './session-id.js'
 
 type Cap = Omit<SessionCap, 'replaces'>
+
+interface Manner {
+  readonly keepData: boolean
+  readonly cap?: Cap | undefined
+  /** Whether requests with the earlier cookie must leave the new one alone. */
+  readonly isNoted: boolean
+}
 
 const MAX_TOUCH_INTERVAL_MS = 60_000
 
@@ -22,6 +31,7 @@ function tick (): number {
 export class RequestSession {
   readonly carrier: Carrier
   readonly #store: Store
+  readonly #ended: EndedSessions
   readonly #policy: SessionPolicy
   #id: SessionId | undefined = undefined
   /** What the store holds under the id. Missing until the session is first written. */
@@ -31,12 +41,16 @@ export class RequestSession {
   #alwaysRequired = false
   #renewed = false
   #isTouched = false
-  #keepsDataAtLogin = true
+  #ending: Ending | undefined = undefined
+  /** Of this request's login, until the reply has left. */
+  #replacement: Replacement | undefined = undefined
+  #undoRest: (() => Promise<void>) | undefined = undefined
   /** A write failed, or the session ended elsewhere: the error's own reply must not try again. */
   #closed = false
 
-  constructor (store: Store, policy: SessionPolicy, carrier: Carrier) {
+  constructor ({ store, ended }: { store: Store, ended: EndedSessions }, policy: SessionPolicy, carrier: Carrier) {
     this.#store = store
+    this.#ended = ended
     this.#policy = policy
     this.carrier = carrier
   }
@@ -59,19 +73,46 @@ export class RequestSession {
     return this.#policy.creation !== 'never' || this.#stored !== undefined
   }
 
+  /** Whether a login or a logout ended the session that the request names. It was then sent before that, and no cookie may sign it in. */
+  get isOutdated (): boolean {
+    return this.#ending !== undefined
+  }
+
+  /** The client was given another cookie a moment ago. This session has an id, for a form's token, but is never stored. */
+  get isReplaced (): boolean {
+    return this.#ending === 'replaced' && this.#closed
+  }
+
   load (): Awaitable<void> {
     const id = this.carrier.presented
-    if (!id) return
+    if (!id) return this.#findEnding()
     const stored = this.#store.readSession(id.key)
     return isThenable(stored) ? stored.then(this.#adopt.bind(this)) : this.#adopt(stored)
   }
 
   #adopt (stored: StoredSession | undefined): Awaitable<void> {
-    if (!stored) return this.carrier.unknown()
+    if (!stored) return andThen(this.carrier.unknown(), this.#findEnding.bind(this))
     if (stored.login) this.carrier.confirmed()
     this.#id = this.carrier.presented
     this.#stored = stored
     this.#notes = stored.notes
+  }
+
+  #findEnding (): Promise<void> | undefined {
+    const ids = this.carrier.lostIds
+    if (ids.length === 0) return undefined
+    return this.#ended.find(ids).then((ended) => {
+      this.#ending = ended?.how
+      if (ended?.how !== 'replaced') return
+      // Another id than the old one, so that no token from before the login is good again.
+      this.#id = new SessionId(`${ended.id}~`)
+      this.#closed = true
+    })
+  }
+
+  /** Lets a replaced session go by the id in its cookie, whose token a single-page app holds. */
+  keepLapsedId (): void {
+    if (this.isReplaced) this.#id = this.carrier.presented ?? this.#id
   }
 
   /** The id, whether or not the session will be stored. */
@@ -118,27 +159,50 @@ export class RequestSession {
     })
   }
 
-  dropDataAtLogin (): void {
-    this.#keepsDataAtLogin = false
-  }
-
   /** Replaces the session with a signed-in one under a new id, unless the cap refuses. */
   signIn (login: LoginRecord, cap: Cap | undefined): Promise<Admission> {
     // What one user left in a session is not for the next.
     const previous = this.#stored?.login
     const isSameUser = !previous || (previous.account === login.account && previous.source === login.source)
-    return this.#replace(login, this.#keepsDataAtLogin && isSameUser, this.#notesAfterLogin, cap)
+    return this.#replaceAtLogin(login.authentication.rememberMe, login, isSameUser, cap)
   }
 
   /** For a login that is kept elsewhere: the id must change all the same. */
-  async renewAfterLogin (): Promise<void> {
-    if (!this.#renewed && this.#stored) await this.#replace(undefined, this.#keepsDataAtLogin, this.#notesAfterLogin)
+  async renewAfterLogin (isRemembered: boolean): Promise<void> {
+    if (!this.#renewed && this.#stored) await this.#replaceAtLogin(isRemembered, undefined, true)
+  }
+
+  /** Takes this request's login back, as far as the store allows. */
+  async undoLogin (): Promise<void> {
+    const replacement = this.#replacement
+    if (!replacement) return
+    this.#replacement = undefined
+    const previous = await replacement.undo()
+    this.#id = previous?.id
+    this.#stored = previous?.stored
+    this.#notes = previous?.stored.notes ?? NO_NOTES
+    this.#renewed = false
+    // The client keeps its cookie, whatever has become of that session.
+    this.#closed = !previous
+  }
+
+  /** A login stands only once its reply's own write has succeeded. */
+  onCommitFailure (undo: () => Promise<void>): void {
+    this.#undoRest = undo
+  }
+
+  /** Keeps a remember-me cookie from signing in the requests that were sent before this logout. */
+  async noteSignOut (lifeMs: number): Promise<void> {
+    const { sentId } = this.carrier
+    if (sentId !== undefined && lifeMs > 0) await this.#ended.noteSignedOut(sentId, lifeMs)
   }
 
   /** Ends the login, and keeps the application's data under a new id. */
   async signOutKeepingData (): Promise<void> {
     // A store that is full can still delete, and the login matters more than the data.
-    if (this.#stored) await this.#replace(undefined, true, NO_NOTES).catch(() => this.end({ clearCookie: true }))
+    if (!this.#stored) return
+    const session = this.#successor(undefined, true, NO_NOTES)
+    await this.#replace(this.#newReplacement(), session, { keepData: true, isNoted: false }).catch(() => this.end({ clearCookie: true }))
   }
 
   async end ({ clearCookie }: { clearCookie: boolean }): Promise<void> {
@@ -147,6 +211,7 @@ export class RequestSession {
     this.#id = this.#stored = undefined
     this.#notes = NO_NOTES
     this.#required = this.#closed = false
+    this.#replacement = this.#undoRest = undefined
     await this.carrier.drop(clearCookie)
     if (this.#alwaysRequired) this.require()
   }
@@ -157,6 +222,7 @@ export class RequestSession {
     this.#id = id
     this.#required = true
     if (!from) return
+    if (this.#stored?.login) await this.#noteReplaced()
     if (await this.#store.moveSession(from.key, id.key)) this.carrier.issue(id)
     else this.#closed = true
   }
@@ -195,27 +261,64 @@ export class RequestSession {
   #write (): Awaitable<void> {
     return orElse(() => andThen(this.flush(), () => this.#closed ? undefined : this.carrier.finish(this)), (error) => {
       this.#closed = true
+      return this.#undoAndThrow(error)
+    })
+  }
+
+  #undoAndThrow (error: unknown): Promise<never> {
+    const undo = this.#undoRest
+    this.#undoRest = undefined
+    if (!undo) throw error
+    return undo().then(() => {
+      this.#closed = true
       throw error
     })
   }
 
-  async #replace (login: LoginRecord | undefined, keepData: boolean, notes: SessionNotes, cap?: Cap): Promise<Admission> {
-    const previous = this.storedId
+  async #replaceAtLogin (isRemembered: boolean, login: LoginRecord | undefined, isSameUser: boolean, cap?: Cap): Promise<Admission> {
+    const keepData = isSameUser && !this.#policy.dropsDataAtLogin
+    const session = this.#successor(login, keepData, this.#notesAfterLogin)
+    const replacement = this.#newReplacement()
+    this.#replacement = replacement
+    try {
+      // The parallel requests of a remembered browser all sign in by themselves.
+      const admission = await this.#replace(replacement, session, { keepData, cap, isNoted: !isRemembered })
+      if (!admission.admitted) this.#replacement = undefined
+      return admission
+    } catch (error) {
+      await this.undoLogin()
+      throw error
+    }
+  }
+
+  async #replace (replacement: Replacement, session: StoredSession, { keepData, cap, isNoted }: Manner): Promise<Admission> {
+    const { login } = session
     const proposed = SessionId.random(login && shardOf(login.account))
-    const session = { login, evicted: false, notes, data: keepData ? this.carrier.data(this.#stored?.data) : undefined, ...this.#lifetime(login) }
-
-    const admission = await this.#store.createSession(proposed.key, session, cap && { ...cap, replaces: previous?.key })
+    // First, since a step that fails after the cap has evicted another session could not bring that one back.
+    if (isNoted) await this.#noteReplaced()
+    const admission = await replacement.create(proposed, session, cap)
     if (!admission.admitted) return admission
-    if (previous) await this.#store.deleteSession(previous.key)
-    const id = await this.carrier.switchTo(proposed, { keepData, signedIn: login !== undefined })
-    if (id !== proposed) await this.#store.moveSession(proposed.key, id.key)
 
-    this.#id = id
+    this.#id = await replacement.takeOver(proposed, { keepData, signedIn: login !== undefined })
     this.#stored = session
-    this.#notes = notes
+    this.#notes = session.notes
     this.#renewed = true
     this.#closed = false
     return admission
+  }
+
+  #newReplacement (): Replacement {
+    const [id, stored] = [this.#id, this.#stored]
+    return new Replacement(this.#store, this.carrier, id && stored && { id, stored })
+  }
+
+  #successor (login: LoginRecord | undefined, keepData: boolean, notes: SessionNotes): StoredSession {
+    return { login, evicted: false, notes, data: keepData ? this.carrier.data(this.#stored?.data) : undefined, ...this.#lifetime(login) }
+  }
+
+  async #noteReplaced (): Promise<void> {
+    const { sentId } = this.carrier
+    if (sentId !== undefined && this.#ending !== 'signedOut') await this.#ended.noteReplaced(sentId)
   }
 
   get #notesAfterLogin (): SessionNotes {

@@ -12,6 +12,8 @@ export interface LoginRecord {
   readonly source: string
   /** The user service to load the user from again. */
   readonly users?: string | undefined
+  /** Set where there is no such service, but the source checked a password. */
+  readonly byPassword?: boolean | undefined
   /** The name under which that service found the user, if it is not their username. */
   readonly lookupName?: string | undefined
   /** A keyed digest of the stored password. */
@@ -79,7 +81,7 @@ export interface SessionStore {
 }
 
 /** A value's key is its kind, a colon and a digest. */
-export type ValueKind = 'remember' | 'series' | 'revoked' | 'upgrade' | 'pending' | 'tokens' | 'subject' | 'logout' | 'throttle' | 'known'
+export type ValueKind = 'remember' | 'series' | 'revoked' | 'ended' | 'upgrade' | 'pending' | 'tokens' | 'subject' | 'logout' | 'throttle' | 'known'
 
 /** The kinds that a stranger can make grow. */
 export const STRANGERS_KINDS: readonly string[] = ['pending', 'throttle'] satisfies ValueKind[]

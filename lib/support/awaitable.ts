@@ -14,7 +14,7 @@ export function thenWith<C, T, U> (context: C, value: Awaitable<T>, next: (conte
 }
 
 /** Runs `work`, and hands a throw or a rejection alike to `recover`. */
-export function orElse<T> (work: () => Awaitable<T>, recover: (error: unknown) => T): Awaitable<T> {
+export function orElse<T> (work: () => Awaitable<T>, recover: (error: unknown) => Awaitable<T>): Awaitable<T> {
   try {
     const result = work()
     return isThenable(result) ? (result as PromiseLike<T>).then(undefined, recover) : result

@@ -7,5 +7,8 @@ export interface Logger {
   error: LogMethod
 }
 
+/** Fastify's stand-in for no logger has no level. */
+export const isNoLogger = (log: Logger): boolean => log.warn.name === 'noop' && !('level' in log)
+
 /** Pino, and Fastify's stand-in for no logger, both put a function of this name at a level that is switched off. */
 export const writesInfo = ({ info }: Logger): boolean => info.name !== 'noop'

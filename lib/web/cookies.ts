@@ -1,6 +1,8 @@
 import type { CookieSerializeOptions } from '@fastify/cookie'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { findExchange } from './exchange.js'
 import { isSecure } from './firewall/proxies.js'
+import { noteCookie } from './head.js'
 
 /** Works whichever hook the application's own @fastify/cookie parses in. */
 export function readCookie (request: FastifyRequest, name: string): string | undefined {
@@ -16,6 +18,8 @@ export function writeCookie (reply: FastifyReply, name: string, value: string, o
   // Browsers drop a cookie with one of these prefixes that is not Secure.
   const isSecureCookie = /^__(?:Host|Secure)-/.test(name) || (secure === 'auto' ? isSecure(reply.request) : secure)
   reply.header('set-cookie', reply.server.serializeCookie(name, value, { ...options, path, httpOnly, sameSite, secure: isSecureCookie }))
+  const exchange = findExchange(reply.request)
+  if (exchange) noteCookie(exchange)
 }
 
 export function clearCookie (reply: FastifyReply, name: string, options: CookieSerializeOptions = {}): void {

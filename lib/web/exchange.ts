@@ -1,9 +1,13 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Authentication } from '../../types/authentication.js'
 import type { RequestSummary } from '../../types/hooks.js'
+import type { Requirement } from '../authorization/requirement.js'
 import type { RequestSession } from '../sessions/request-session.js'
 import type { FilterChain } from './filter-chain.js'
-import type { Target } from './matchers/target.js'
+import type { RequestReader } from './firewall/reader.js'
+import type { Complete } from './head.js'
+import type { RouteShape } from './matchers/route-shape.js'
+import type { Readings, Target } from './matchers/target.js'
 import type { Route } from './routes/route.js'
 import type { Grounds } from './rules/reasons.js'
 import type { Runtime } from './runtime.js'
@@ -17,13 +21,22 @@ export class Exchange implements Target {
   readonly request: FastifyRequest
   readonly reply: FastifyReply
   readonly runtime: Runtime
+  readonly reader: RequestReader
+  /** As the firewall found them. A later hook may change the request's. */
   readonly method: string
+  readonly url: string
   path = ''
   comparable = ''
   routeUrl: string | undefined = undefined
   route: Route | undefined = undefined
-  /** Another path by which the handler may know this request, which is then judged both ways. */
-  secondReading: Target | undefined = undefined
+  shape: RouteShape | undefined = undefined
+  /** The path that the route and its parameters stood for. */
+  handledPath: string | undefined = undefined
+  readings: Readings | undefined = undefined
+  /** The `authorize` option of the route, or of the not-found handler. */
+  requirement: Requirement | undefined = undefined
+  /** The option that has been judged in full. */
+  satisfied: Requirement | undefined = undefined
   chain: FilterChain | undefined = undefined
   session: RequestSession | undefined = undefined
   /** True from the call of `reply.send()` on. Fastify's `reply.sent` waits for the onSend hooks. */
@@ -46,18 +59,26 @@ export class Exchange implements Target {
   csrfPending: Buffer | undefined = undefined
   /** An upgrade from an origin that is not trusted, which must not ride on the browser's credentials. */
   isForeignUpgrade = false
-  /** Whether the route's `check` has yet to run. */
-  checkPending = false
+  /** The CSRF filter found it neither safe nor ignored. */
+  isSubjectToCsrf = false
   cspNonce: string | undefined = undefined
   hasBearer: boolean | undefined = undefined
   isGeneratedPage = false
   isHeadWatched = false
+  completeHead: Complete | undefined = undefined
+  setsCookie = false
+  /** Takes the next call of `reply.send()`. */
+  sendInstead: ((payload: unknown) => void) | undefined = undefined
+  readonly #send: FastifyReply['send']
 
-  constructor (request: FastifyRequest, reply: FastifyReply, runtime: Runtime) {
+  constructor (request: FastifyRequest, reply: FastifyReply, runtime: Runtime, reader: RequestReader) {
     this.request = request
     this.reply = reply
     this.runtime = runtime
+    this.reader = reader
     this.method = request.method
+    this.url = request.url
+    this.#send = reply.send
     ;(request as Carrying)[EXCHANGE] = this
   }
 
@@ -68,6 +89,11 @@ export class Exchange implements Target {
   get summary (): RequestSummary {
     const { id, url, ip } = this.request
     return Object.freeze({ id, method: this.method, path: url.split(/[?;#]/, 1)[0] ?? '', ip })
+  }
+
+  /** Calls `reply.send()` as it was before we watched it. */
+  sendOn (payload: unknown): void {
+    this.#send.call(this.reply, payload)
   }
 
   authenticateAs (authentication: Authentication | null): void {

@@ -4,9 +4,11 @@ import type { ProviderManager } from '../authentication/provider-manager.js'
 import type { Hierarchy } from '../authorization/hierarchy.js'
 import type { AccessDeniedError, AuthenticationError } from '../errors/refusals.js'
 import type { SessionPolicy } from '../sessions/policy.js'
+import type { Origin } from '../sessions/sources.js'
 import type { Exchange } from './exchange.js'
 import type { PlacedFilter } from './filters/filter-order.js'
 import type { Matcher } from './matchers/matcher.js'
+import type { Target } from './matchers/target.js'
 import type { RuleBook } from './rules/decide.js'
 
 /** A path that a feature answers, or sends people to. */
@@ -45,9 +47,12 @@ export interface ChainServices {
   anonymous?: AnonymousAuthentication
   isThrottled?: boolean
   csrfIgnored?: readonly Matcher[]
+  needsCsrfToken?: (target: Target) => boolean
+  /** Has the security headers added to this reply. */
+  addHeaders?: (exchange: Exchange) => void
   isLogout?: (exchange: Exchange) => boolean
   /** Clears a remember-me cookie that is not this user's. */
-  forgetOthers?: (exchange: Exchange, username: string) => Promise<void>
+  forgetOthers?: (exchange: Exchange, username: string, origin: Origin | undefined) => Promise<void>
   csrfNames?: { readonly headerName: string, readonly parameterName: string }
   /** Whether CORS names this request's origin, and lets it send credentials. */
   trustsOrigin?: (exchange: Exchange) => boolean
@@ -63,6 +68,8 @@ export interface ChainServices {
 /** A built chain, with the parts that the plugin needs to run it. */
 export interface FilterChain extends SecurityFilterChain {
   readonly index: number
+  /** Stands for the chain where it vouches for a user itself. */
+  readonly source: object
   readonly matchers: readonly Matcher[]
   readonly placed: readonly PlacedFilter[]
   readonly endpoints: readonly Endpoint[]

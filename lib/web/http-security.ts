@@ -198,12 +198,14 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
     const sources = this.getSharedObject(SOURCES)
     for (const source of [...this.manager?.sources ?? [], this]) sources.add(source)
     runtime.sources.register(`chain ${name}`, sources)
+    runtime.sources.group(sources)
 
     const placed = this.#filters.seal()
     const chain: FilterChain = {
       name,
       index,
       placed,
+      source: this,
       filters: Object.freeze(['firewall', ...placed.map(({ filter }) => filter.name)]),
       matchers: compileMatchers(this.#selectors ?? [{ kind: 'any' }], runtime.routing),
       endpoints: this.getSharedObject(ENDPOINTS),

@@ -1,11 +1,13 @@
 import type { FastifyInstance } from 'fastify'
 import type { SecurityEventBus } from '../events/event-bus.js'
 import type { OpenCarrier } from '../sessions/carrier.js'
+import type { EndedSessions } from '../sessions/ended-sessions.js'
 import type { Logins } from '../sessions/logins.js'
 import type { PasswordStamps } from '../sessions/password-stamps.js'
 import type { Secrets } from '../sessions/secrets.js'
 import type { SourceRegistry } from '../sessions/sources.js'
 import type { Store } from '../stores/store.js'
+import type { InTime } from '../support/time-limit.js'
 import type { ProofCache } from './login/proof-cache.js'
 import type { Routing } from './matchers/target.js'
 import type { RouteTable } from './routes/route-table.js'
@@ -22,6 +24,8 @@ export interface Runtime {
   readonly isStoreShared: boolean
   readonly proofs: ProofCache
   readonly logins: Logins
+  readonly ended: EndedSessions
+  readonly inTime: InTime
   readonly stamps: PasswordStamps
   readonly openCarrier: OpenCarrier
 }

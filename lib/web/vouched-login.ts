@@ -7,6 +7,7 @@ import { attemptedName, isUsername } from '../authentication/credentials.js'
 import { badCredentials } from '../authentication/failures.js'
 import { AuthenticationError } from '../errors/refusals.js'
 import { accountOf } from '../sessions/session-id.js'
+import { originOf } from '../sessions/sources.js'
 import { andThen, orElse } from '../support/awaitable.js'
 import type { Exchange } from './exchange.js'
 import { step } from './filters/step.js'
@@ -24,11 +25,12 @@ export interface VouchedLogin<Claim extends { readonly name: string }> {
 }
 
 /** What one user left in a session is not for the next. */
-async function endSessionOfOthers (exchange: Exchange, name: string): Promise<void> {
-  const { session, chain } = exchange
-  await chain?.services.forgetOthers?.(exchange, name)
+async function endSessionOfOthers (exchange: Exchange, name: string, user: UserAuthentication | undefined): Promise<void> {
+  const { session, chain, runtime: { sources } } = exchange
+  const origin = user && sources.originOfUser(user, chain?.source)
+  await chain?.services.forgetOthers?.(exchange, name, origin)
   const login = session?.stored?.login
-  if (login && login.account !== accountOf(name)) await session.end({ clearCookie: true })
+  if (login && (login.account !== accountOf(name) || sources.areNamesakes(origin, originOf(login)))) await session.end({ clearCookie: true })
 }
 
 /** Signs in one request. Whoever is vouched for displaces the session's user, even if they then fail. */
@@ -41,14 +43,15 @@ export function vouchedLoginFilter<Claim extends { readonly name: string }> (log
     if (!(error instanceof AuthenticationError)) throw error
   }
 
-  async function check ({ request }: Exchange, claim: Claim): Promise<UserAuthentication> {
+  async function check ({ request, runtime }: Exchange, claim: Claim): Promise<UserAuthentication> {
     if (!isUsername(claim.name)) throw badCredentials()
-    return erased(toAuthentication(await login.userOf(claim), { details: await login.detailsOf(request) }))
+    const user = await login.userOf(claim)
+    return erased(toAuthentication(user, { details: await runtime.inTime('The details source', login.detailsOf(request)) }))
   }
 
   async function signIn (exchange: Exchange, claim: Claim): Promise<void> {
     const authentication = await check(exchange, claim).catch((error: unknown) => fail(exchange, error, claim.name))
-    await endSessionOfOthers(exchange, authentication?.name ?? claim.name)
+    await endSessionOfOthers(exchange, authentication?.name ?? claim.name, authentication)
     if (!authentication) return
     exchange.authenticateAs(authentication)
     exchange.runtime.events.loginSucceeded(authentication, login.name, exchange)
@@ -58,7 +61,7 @@ export function vouchedLoginFilter<Claim extends { readonly name: string }> (log
     name: login.name,
     onRequest: step((exchange) => {
       if (exchange.claimedBy !== undefined) return
-      const found = orElse(() => login.claimOf(exchange.request), (error) => fail(exchange, error))
+      const found = orElse(() => exchange.runtime.inTime('The principal extractor', login.claimOf(exchange.request)), (error) => fail(exchange, error))
       return andThen(found, (claim) => claim && signIn(exchange, claim))
     })
   }

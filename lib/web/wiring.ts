@@ -2,6 +2,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { UserAuthentication } from '../../types/authentication.js'
 import type { LoginPageModel, LogoutHandler, SecurityContextRepository } from '../../types/http.js'
+import type { AccountGate } from '../authentication/account-gate.js'
 import { Hierarchy } from '../authorization/hierarchy.js'
 import { sharedKey } from '../builder/shared-key.js'
 import { DEFAULT_POLICY } from '../sessions/policy.js'
@@ -28,7 +29,9 @@ export const CSRF_EXEMPT = sharedKey<Selector[]>('csrfExempt', () => [])
 export const SOURCES = sharedKey('sources', () => new Set<object>())
 
 /** Runs the check of a password, or refuses to. */
-export type LoginGuard = (request: FastifyRequest, username: string, attempt: () => Promise<UserAuthentication>) => Promise<UserAuthentication>
+export type LoginGuard = (
+  request: FastifyRequest, username: string, attempt: (gate: AccountGate) => Promise<UserAuthentication>
+) => Promise<UserAuthentication>
 
 export const LOGIN_GUARD = sharedKey<LoginGuard>('loginGuard')
 

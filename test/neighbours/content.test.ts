@@ -69,12 +69,12 @@ for (const [options, routerOptions] of [
   })
 }
 
-t.test('@fastify/static serves an index file under its folder\'s path too, so a rule names the folder', async (t) => {
+t.test('a rule for an index file of @fastify/static holds under its folder\'s path too', async (t) => {
   const root = t.testdir(FILES)
   const app = await start(t, (http) => http.httpBasic().and()
     .authorizeRequests((rules) => rules.antMatchers('/private/index.html').denyAll().anyRequest().permitAll()),
   { catchAll: false, routes: (app) => app.register(fastifyStatic, { root }) })
-  t.same([(await app.inject('/private/index.html')).statusCode, (await app.inject('/private/')).statusCode], [401, 200])
+  t.same([(await app.inject('/private/index.html')).statusCode, (await app.inject('/private/')).statusCode], [401, 401])
 })
 
 t.test('@fastify/static without its own Cache-Control gets ours', async (t) => {

@@ -253,9 +253,9 @@ t.test('@fastify/autoload', async (t) => {
   await t.rejects(load('routes', 'ordered'), { code: 'FST_SEC_ROUTE_BEFORE_PLUGIN' })
 })
 
-t.test('a not-found handler is behind the rules, and its own refusal is an ordinary error', async (t) => {
+t.test('a not-found handler is behind the rules, and its own refusal is answered like any other', async (t) => {
   const app = await beside(t, 'after', (app) => { app.setNotFoundHandler(async () => { throw new AccessDeniedError('Not yours') }) })
   t.match(await client(app).get('/nowhere'), { statusCode: 302, headers: { location: '/login' } })
   const answer = await (await signedIn(app)).get('/nowhere', JSON_ONLY)
-  t.match(answer.json(), { statusCode: 403, code: 'FST_SEC_ACCESS_DENIED', message: 'Not yours' })
+  t.match(answer.json(), { statusCode: 403, code: 'FST_SEC_ACCESS_DENIED', message: 'Access is denied' })
 })

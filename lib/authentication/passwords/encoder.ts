@@ -1,6 +1,8 @@
 import type { PasswordEncoder } from '../../../types/authentication.js'
+import type { Awaitable } from '../../../types/common.js'
 import { ConfigurationError } from '../../errors/configuration.js'
 import { expectBoolean, expectKeys, expectMethods, expectOneOf } from '../../support/expect.js'
+import type { InTime } from '../../support/time-limit.js'
 import { queued } from './hashing-queue.js'
 import { argon2Scheme } from './schemes/argon2.js'
 import { bcryptScheme } from './schemes/bcrypt.js'
@@ -61,6 +63,10 @@ export function passwordEncoder (options: PasswordEncoderOptions = {}): Password
 }
 
 export const builtInDecoy = (encoder: PasswordEncoder): string | undefined => decoys.get(encoder)
+
+/** Ours may wait in the hashing queue, which has its own bound. */
+export const encodeInTime = (encoder: PasswordEncoder, raw: string, inTime: InTime): Awaitable<string> =>
+  decoys.has(encoder) ? encoder.encode(raw) : inTime('The password encoder', encoder.encode(raw))
 
 export const expectEncoder = (encoder: PasswordEncoder): PasswordEncoder =>
   expectMethods(encoder, ['encode', 'matches', 'needsUpgrade'], 'A password encoder')

@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import type { PasswordEncoder, UserDetails } from '../../../types/authentication.js'
+import type { Awaitable } from '../../../types/common.js'
 import type { AuthenticationObserver } from '../observer.js'
+import { passwordOf } from '../stored-password.js'
 import { builtInDecoy, PLAIN_TEXT_WARNING, storedPasswordProblem } from './encoder.js'
 import { expectRoomToHash } from './hashing-queue.js'
 import { isPlainText, isSlowHash, parseStored } from './stored.js'
@@ -26,7 +28,9 @@ export async function passwordVerifier (
   const decoys = new Map<string, string>()
   let warnedOfPlainText = false
 
-  const storedOf = (user: UserDetails | undefined): string => typeof user?.password === 'string' ? user.password : ''
+  const storedOf = (user: UserDetails | undefined): string => passwordOf(user) ?? ''
+  const matches = (raw: string, stored: string): Awaitable<boolean> =>
+    builtIn === undefined ? observer.inTime('The password encoder', encoder.matches(raw, stored)) : encoder.matches(raw, stored)
 
   function workloadOf (stored: string): string | undefined {
     const { scheme, body } = parseStored(stored)
@@ -58,16 +62,16 @@ export async function passwordVerifier (
         warnedOfPlainText = true
         observer.warn('FST_SEC_PLAIN_TEXT_PASSWORD', PLAIN_TEXT_WARNING, { username })
       }
-      const matches = await encoder.matches(raw, stored) === true
+      const isMatch = await matches(raw, stored) === true
       learn(stored)
-      return matches
+      return isMatch
     },
 
     async pad (raw, user) {
       const done = workloadOf(storedOf(user))
       // One at a time, as the user's own hash was: side by side they would end sooner for an unknown user.
       for (const [workload, decoy] of decoys) {
-        if (workload !== done) await encoder.matches(raw, decoy)
+        if (workload !== done) await matches(raw, decoy)
       }
     }
   }

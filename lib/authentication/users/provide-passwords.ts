@@ -1,6 +1,7 @@
 import type { AuthenticationProvider, PasswordEncoder, UserDetailsPasswordManager, UserDetailsService } from '../../../types/authentication.js'
 import type { PasswordPolicy } from '../../../types/users.js'
 import type { ConfiguredSecurityBuilder } from '../../builder/configured-security-builder.js'
+import { withOwnTimeLimit } from '../../support/time-limit.js'
 import { OBSERVER } from '../observer.js'
 import { passwordVerifier } from '../passwords/verifier.js'
 import { TableManager } from './management/manager.js'
@@ -28,10 +29,11 @@ export async function providePasswords (
   const { users, encoder } = source
   const observer = auth.getSharedObject(OBSERVER)
   const verifier = await passwordVerifier(encoder, observer, sample)
-  const providerOf = (service: UserDetailsService): AuthenticationProvider => passwordProvider({ users: service, encoder, verifier, passwordManager, observer })
-  const provider = cache ? cachingProvider(cache, users, providerOf) : providerOf(users)
+  const providerOf = (service: UserDetailsService): AuthenticationProvider =>
+    passwordProvider({ users: service, source: users, encoder, verifier, passwordManager, observer })
+  const provider = cache ? cachingProvider(cache, users, providerOf, observer.inTime) : providerOf(users)
 
   const manager = managed && new TableManager({ ...managed, encoder, verifier, observer })
   if (manager) auth.getSharedObject(USER_MANAGERS).push(manager)
-  auth.getSharedObject(USER_SOURCES).set(source, { provider: auth.postProcess(manager?.watching(provider) ?? provider), source: users })
+  auth.getSharedObject(USER_SOURCES).set(source, { provider: withOwnTimeLimit(auth.postProcess(manager?.watching(provider) ?? provider)), source: users })
 }

@@ -4,6 +4,7 @@ import type { Awaitable } from '../../../types/common.js'
 import type { UserCache } from '../../../types/users.js'
 import { AuthenticationError } from '../../errors/refusals.js'
 import { expectMethods } from '../../support/expect.js'
+import type { InTime } from '../../support/time-limit.js'
 import { provenanceOf, vouch } from '../authentication.js'
 import { loadUser } from './load-user.js'
 
@@ -22,8 +23,16 @@ export function cachedUsers (cache: UserCache): CachedUsers {
   return { get: (name) => cache.get(name), put: (user) => cache.set(user.username, user), remove: (name) => cache.delete(name) }
 }
 
+export const cacheInTime = (cache: CachedUsers, inTime: InTime): CachedUsers => ({
+  get: (name) => inTime('The user cache', cache.get(name)),
+  put: (user) => inTime('The user cache', cache.put(user)),
+  remove: (name) => inTime('The user cache', cache.remove(name))
+})
+
 /** Tries the cached user first, and the stored one if that fails and differs. Only logins read the cache: revalidation asks `users`. */
-export function cachingProvider (cache: CachedUsers, users: UserDetailsService, providerOf: (users: UserDetailsService) => AuthenticationProvider): AuthenticationProvider {
+export function cachingProvider (
+  cache: CachedUsers, users: UserDetailsService, providerOf: (users: UserDetailsService) => AuthenticationProvider, inTime: InTime
+): AuthenticationProvider {
   const uncached = providerOf(users)
   return {
     supports: (credentials) => uncached.supports(credentials),
@@ -40,7 +49,7 @@ export function cachingProvider (cache: CachedUsers, users: UserDetailsService, 
         return await tryAs(cached)
       } catch (error) {
         if (!(error instanceof AuthenticationError)) throw error
-        const stored = await loadUser(users, username)
+        const stored = await loadUser(users, username, inTime)
         if (isDeepStrictEqual(stored, cached)) throw error
         return await tryAs(stored)
       }

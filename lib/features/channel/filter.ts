@@ -4,7 +4,7 @@ import { RequestError } from '../../errors/refusals.js'
 import { redirect } from '../../web/answers/send.js'
 import { step } from '../../web/filters/step.js'
 import { isSecure } from '../../web/firewall/proxies.js'
-import type { Target } from '../../web/matchers/target.js'
+import type { Readings, Target } from '../../web/matchers/target.js'
 
 export type Channel = 'http' | 'https'
 
@@ -28,14 +28,21 @@ function urlOn (channel: Channel, request: FastifyRequest, ports: PortMapper): s
   return `${channel}://${hostname}${port === DEFAULT_PORTS[channel] ? '' : `:${port}`}${target}`
 }
 
-export const channelFilter = (channelFor: (target: Target) => Channel | undefined, ports: PortMapper): Filter => ({
+type ChannelLookup = (target: Target) => Channel | undefined
+
+/** Where the readings of a request disagree, HTTPS wins: obeying both would redirect for ever. */
+function channelOfAll (channelFor: ChannelLookup, own: Target, { variants, aliases }: Readings): Channel | undefined {
+  const channels = [own, ...variants].map(channelFor)
+  if (channels.includes('https')) return 'https'
+  if (channels.includes('http')) return 'http'
+  return aliases.some((alias) => !alias.isGuess && channelFor(alias) === 'https') ? 'https' : undefined
+}
+
+export const channelFilter = (channelFor: ChannelLookup, ports: PortMapper): Filter => ({
   name: 'channel',
   onRequest: step((exchange) => {
-    const { request, secondReading } = exchange
-    const first = channelFor(exchange)
-    const second = secondReading && channelFor(secondReading)
-    // Where two readings of a path disagree, HTTPS wins: obeying both would redirect for ever.
-    const required = second === 'https' ? second : first ?? second
+    const { request, readings } = exchange
+    const required = readings ? channelOfAll(channelFor, exchange, readings) : channelFor(exchange)
     if (required !== undefined && (required === 'https') !== isSecure(request)) redirect(exchange, urlOn(required, request, ports))
   })
 })

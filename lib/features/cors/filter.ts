@@ -42,7 +42,7 @@ export function corsFilter (policyOf: PolicyLookup, trusted: WeakSet<Exchange>):
     judged.add(exchange)
     const announced = method === 'OPTIONS' ? request.headers['access-control-request-method'] : undefined
 
-    return andThen(policyOf(exchange), (policy): Verdict => {
+    return andThen(exchange.runtime.inTime('The CORS configuration source', policyOf(exchange)), (policy): Verdict => {
       if (!policy) return announced === undefined ? 'pass' : 'refuse'
       const headers = announced === undefined
         ? policy.actual(origin, method)

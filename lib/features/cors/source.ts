@@ -38,6 +38,6 @@ export function policyLookup (source: CorsConfigurationSource, routing: Routing)
 
   return (exchange) => {
     const policy = policyFor(exchange)
-    return exchange.secondReading && policyFor(exchange.secondReading) !== policy ? REFUSE_ALL : policy
+    return exchange.readings?.variants.some((variant) => policyFor(variant) !== policy) ? REFUSE_ALL : policy
   }
 }

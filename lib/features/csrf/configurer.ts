@@ -1,8 +1,9 @@
 import type { RequestMatcher } from '../../../types/http.js'
-import { DEFAULT_CSRF_NAMES, SPA_CSRF_NAMES } from '../../sessions/csrf-token.js'
+import { DEFAULT_CSRF_NAMES, SAFE_METHODS, SPA_CSRF_NAMES } from '../../sessions/csrf-token.js'
 import type { HttpSecurity } from '../../web/http-security.js'
-import { compileMatchers } from '../../web/matchers/matcher.js'
+import { anyMatches, compileMatchers } from '../../web/matchers/matcher.js'
 import { antSelectors, requestSelectors, type Selector } from '../../web/matchers/selectors.js'
+import type { Target } from '../../web/matchers/target.js'
 import { CSRF_EXEMPT, SERVICES } from '../../web/wiring.js'
 import { csrfFilter } from './filter.js'
 
@@ -33,8 +34,10 @@ export class CsrfConfigurer {
   }
 
   configure (http: HttpSecurity): void {
-    const ignored = http.getSharedObject(SERVICES).csrfIgnored = compileMatchers([...this.#ignored, ...http.getSharedObject(CSRF_EXEMPT)], http.runtime.routing)
-    http.addFilter(csrfFilter({ ignored, headerName: this.#names.headerName, spa: this.#spa }))
+    const ignored = compileMatchers([...this.#ignored, ...http.getSharedObject(CSRF_EXEMPT)], http.runtime.routing)
+    const needsToken = (target: Target): boolean => !SAFE_METHODS.has(target.method) && !anyMatches(ignored, target)
+    Object.assign(http.getSharedObject(SERVICES), { csrfIgnored: ignored, needsCsrfToken: needsToken })
+    http.addFilter(csrfFilter({ ignored, needsToken, headerName: this.#names.headerName, spa: this.#spa }))
   }
 
   get #names (): typeof DEFAULT_CSRF_NAMES {

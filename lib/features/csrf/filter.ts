@@ -2,12 +2,15 @@ import type { FastifyRequest } from 'fastify'
 import type { Awaitable } from '../../../types/common.js'
 import type { Filter } from '../../../types/http.js'
 import { DEFAULT_CSRF_NAMES, maskToken, SAFE_METHODS, tokenMatches } from '../../sessions/csrf-token.js'
+import type { RequestSession } from '../../sessions/request-session.js'
+import type { SessionId } from '../../sessions/session-id.js'
 import { bodyField } from '../../web/body.js'
 import type { Exchange } from '../../web/exchange.js'
 import { bearerOf } from '../../web/filter-chain.js'
 import { step } from '../../web/filters/step.js'
 import { markOf } from '../../web/marked-requests.js'
 import { anyMatches, type Matcher } from '../../web/matchers/matcher.js'
+import type { Target } from '../../web/matchers/target.js'
 import { peekField, unreadBoundary } from './multipart.js'
 import { isCrossSite, isForeign } from './origin.js'
 import { crossSite, invalid, missing, missingInUpload } from './refusals.js'
@@ -16,6 +19,7 @@ import { checkForeignUpgrade, checkUpgradeUser } from './upgrade.js'
 
 export interface CsrfSettings {
   readonly ignored: readonly Matcher[]
+  readonly needsToken: (target: Target) => boolean
   readonly headerName: string
   readonly spa: boolean
 }
@@ -31,6 +35,11 @@ const isTrusted = (exchange: Exchange): boolean => exchange.chain?.services.trus
 function mayStartSession (exchange: Exchange): boolean {
   const { method, request } = exchange
   return method === 'GET' || (method !== 'OPTIONS' && (!isCrossSite(request) || isTrusted(exchange)))
+}
+
+function idForToken (session: RequestSession, spa: boolean): SessionId | undefined {
+  if (session.isReplaced) return session.id()
+  return session.storedId ?? (spa ? lapsedId(session) : undefined)
 }
 
 function verify (token: unknown, secret: Buffer): void {
@@ -55,17 +64,17 @@ async function checkUpload (exchange: Exchange, boundary: string, secret: Buffer
   verify(token, secret)
 }
 
-export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter {
+export function csrfFilter ({ ignored, needsToken, headerName, spa }: CsrfSettings): Filter {
   const headerKey = headerName.toLowerCase()
   const isIgnored = (exchange: Exchange): boolean =>
-    anyMatches(ignored, exchange) && (!exchange.secondReading || anyMatches(ignored, exchange.secondReading))
+    anyMatches(ignored, exchange) && (exchange.readings?.variants.every((variant) => anyMatches(ignored, variant)) ?? true)
 
   /** With `final` unset, a body that a later hook has yet to attach is waited for. */
   function checkBody (exchange: Exchange, final: boolean): Awaitable<void> {
     checkUpgradeUser(exchange)
-    if (SAFE_METHODS.has(exchange.method)) return
+    if (SAFE_METHODS.has(exchange.method) && !exchange.isSubjectToCsrf) return
     // Login and logout act on cookies, for which a bearer token does not speak.
-    if (exchange.claimedBy !== undefined && bearerOf(exchange) && !isIgnored(exchange)) throw missing()
+    if (exchange.claimedBy !== undefined && bearerOf(exchange) && exchange.isSubjectToCsrf) throw missing()
     const token = liftToken(exchange.request)
     const secret = exchange.csrfPending
     if (!secret) return
@@ -86,7 +95,8 @@ export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter 
       const { request, session } = exchange
       if (request.raw.headers.upgrade !== undefined && isForeign(request) && !isTrusted(exchange) && !isIgnored(exchange)) checkForeignUpgrade(exchange)
       if (spa && session && mayStartSession(exchange) && !isIgnored(exchange)) prepareToken(session)
-      if (SAFE_METHODS.has(exchange.method) || isIgnored(exchange)) return
+      exchange.isSubjectToCsrf = needsToken(exchange) || (exchange.readings?.variants.some(needsToken) ?? false)
+      if (!exchange.isSubjectToCsrf) return
       // No browser adds a bearer token by itself, and no cookie counts beside one.
       if (!session && bearerOf(exchange)) return
       if (!session?.isAvailable) {
@@ -99,7 +109,7 @@ export function csrfFilter ({ ignored, headerName, spa }: CsrfSettings): Filter 
         request.raw.headers[headerKey] = maskToken(session.id().csrfSecret)
         return
       }
-      const secret = (session.storedId ?? (spa ? lapsedId(session) : undefined))?.csrfSecret
+      const secret = idForToken(session, spa)?.csrfSecret
       if (!secret) throw missing()
       if (header === undefined && isForm(request)) exchange.csrfPending = secret
       else verify(header, secret)

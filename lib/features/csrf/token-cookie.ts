@@ -19,6 +19,7 @@ export const lapsedId = ({ storedId, carrier }: RequestSession): SessionId | und
 
 /** A token needs a session, also on the reply to a logout. */
 export function prepareToken (session: RequestSession): void {
+  session.keepLapsedId()
   if (!lapsedId(session)) session.requireAlways()
 }
 

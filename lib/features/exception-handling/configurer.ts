@@ -5,7 +5,7 @@ import { expectLocalUrl } from '../../web/answers/urls.js'
 import { placeholder } from '../../web/filters/step.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { requestSelectors } from '../../web/matchers/selectors.js'
-import { REQUEST_CACHE } from '../../web/shared-objects.js'
+import { requestCacheOf } from '../../web/request-cache.js'
 import { SERVICES } from '../../web/wiring.js'
 import { translator } from './translator.js'
 
@@ -51,7 +51,7 @@ export class ExceptionHandlingConfigurer {
       entryPoints: this.#entryPoints,
       accessDeniedHandler: this.#accessDeniedHandler,
       accessDeniedPage: page === undefined ? undefined : http.runtime.routes.forwards.to(page, 'accessDeniedPage', 'GET'),
-      requestCache: http.getSharedObject(REQUEST_CACHE),
+      requestCache: requestCacheOf(http),
       routing: http.runtime.routing
     })
     http.addFilter(placeholder('exceptionTranslation'))

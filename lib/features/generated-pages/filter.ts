@@ -38,7 +38,8 @@ export function loginPageFilter ({ facts, logoutUrl, withCsrf, renderer, routing
       if (anyMatches(logout, exchange)) return sendPage(exchange, 200, logoutPage(logoutUrl ?? '', tokenFor(exchange)))
       if (!anyMatches(login, exchange)) return
       const model = { form, links: facts.links, csrf: form && tokenFor(exchange), message: messageFor(exchange) }
-      return andThen(renderer.render(model, exchange.request), (markup) => sendPage(exchange, 200, markup))
+      const rendered = exchange.runtime.inTime('The login page\'s renderer', renderer.render(model, exchange.request))
+      return andThen(rendered, (markup) => sendPage(exchange, 200, markup))
     })
   }
 }

@@ -1,6 +1,7 @@
 import { type Customizer, type Spellings, spellings } from '../../builder/configurer.js'
 import type { HttpSecurity } from '../../web/http-security.js'
-import { headersFilter } from './filter.js'
+import { SERVICES } from '../../web/wiring.js'
+import { headersFilter, headerWriter } from './filter.js'
 import {
   ContentSecurityPolicy, FixedHeaders, FrameOptions, type HeaderSource, PermissionsPolicy, ReferrerPolicy, type ReferrerPolicyValue,
   StrictTransportSecurity
@@ -56,7 +57,9 @@ export class HeadersConfigurer {
   }
 
   configure (http: HttpSecurity): void {
-    http.addFilter(headersFilter([...this.#sections.values()].map((section) => section.headers())))
+    const addHeaders = headerWriter([...this.#sections.values()].map((section) => section.headers()))
+    http.getSharedObject(SERVICES).addHeaders = addHeaders
+    http.addFilter(headersFilter(addHeaders))
   }
 
   #enableDefaults (): void {

@@ -30,13 +30,12 @@ export class LoginThrottleConfigurer {
   }
 
   init (http: HttpSecurity): void {
-    const { store, sources } = http.runtime
     http.getSharedObject(SERVICES).isThrottled = true
-    http.setSharedObject(LOGIN_GUARD, loginThrottle(store, {
+    http.setSharedObject(LOGIN_GUARD, loginThrottle(http.runtime, {
       maxFailures: this.#maxFailures,
       maxAccountFailures: this.#maxAccountFailures ?? ACCOUNT_FACTOR * this.#maxFailures,
       windowMs: this.#windowMs,
-      sources: () => http.manager?.sources.map((source) => sources.nameOf(source))
+      sources: () => http.manager?.sources ?? []
     }))
   }
 }

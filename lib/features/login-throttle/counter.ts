@@ -1,7 +1,8 @@
-import { RequestError, tooBusy } from '../../errors/refusals.js'
+import { tooBusy } from '../../errors/refusals.js'
 import { Records } from '../../stores/records.js'
 import type { Store } from '../../stores/store.js'
 import { Turns } from '../../support/turns.js'
+import { attemptsIn, changed, expiryOf, type Tally } from './tally.js'
 
 /** For how long an attempt holds its place if its process dies. */
 const HOLD_MS = 30_000
@@ -9,18 +10,34 @@ const POLL_MS = 50
 const MAX_WAITING = 1000
 const MAX_SWAPS = 100
 
-/** Each number is the time at which its entry stops counting. */
-interface Tally {
-  readonly failures: readonly number[]
-  readonly running: readonly number[]
+/** For each scope, how many failures it allows. */
+export type Limits = ReadonlyMap<string, number>
+
+/** An attempt that is under way. */
+export interface Entry {
+  /** The scopes that have had too many failures, each with the time at which it opens again. The attempt has no place in those. */
+  readonly exhausted: ReadonlyMap<string, number>
+  leave (failed: boolean): Promise<void>
 }
 
-/** Ends an attempt. */
-export type Leave = (failed: boolean) => Promise<void>
+interface Standing {
+  readonly exhausted: Map<string, number>
+  readonly open: string[]
+  readonly mustWait: boolean
+}
 
-function tooManyAttempts (until: number): RequestError {
-  const retryAfterSeconds = Math.max(1, Math.ceil((until - Date.now()) / 1000))
-  return new RequestError(429, 'FST_SEC_TOO_MANY_ATTEMPTS', 'There were too many failed logins. Please try again later.', { retryAfterSeconds })
+function standingIn (tally: Tally | undefined, limits: Limits): Standing {
+  const standing = { exhausted: new Map<string, number>(), open: [] as string[], mustWait: false }
+  for (const [scope, limit] of limits) {
+    const { failures, running } = attemptsIn(tally, scope)
+    if (failures.length >= limit) {
+      standing.exhausted.set(scope, failures.at(-limit) as number)
+    } else {
+      standing.open.push(scope)
+      standing.mustWait ||= failures.length + running.length >= limit
+    }
+  }
+  return standing
 }
 
 /**
@@ -29,7 +46,6 @@ function tooManyAttempts (until: number): RequestError {
  */
 export class AttemptCounter {
   readonly #records: Records<Tally>
-  readonly #limit: number
   readonly #windowMs: number
   readonly #entering = new Turns()
   /** Only processes contend for a swap, and not every request. */
@@ -37,37 +53,41 @@ export class AttemptCounter {
   readonly #wakeUps = new Map<string, () => void>()
   #waiting = 0
 
-  constructor (store: Store, limit: number, windowMs: number) {
+  constructor (store: Store, windowMs: number) {
     this.#records = new Records(store, 'throttle')
-    this.#limit = limit
     this.#windowMs = windowMs
   }
 
-  async enter (id: string): Promise<Leave> {
+  async enter (id: string, limits: Limits): Promise<Entry> {
     if (this.#waiting >= MAX_WAITING) throw tooBusy()
     const giveUpAt = performance.now() + HOLD_MS
     this.#waiting++
-    const place = await this.#entering.take(id, () => this.#findPlace(id, giveUpAt)).finally(() => this.#waiting--)
-
-    return async (failed) => {
-      await this.#change(id, ({ failures, running }) => ({
-        failures: failed ? [...failures, Date.now() + this.#windowMs] : failures,
-        running: running.filter((_each, index) => index !== running.indexOf(place))
-      }))
-      this.#wakeUps.get(id)?.()
-    }
+    const { exhausted, open, place } = await this.#entering.take(id, () => this.#findPlace(id, limits, giveUpAt)).finally(() => this.#waiting--)
+    return { exhausted, leave: (failed) => this.#leave(id, open, place, failed) }
   }
 
-  async #findPlace (id: string, giveUpAt: number): Promise<number> {
+  async #findPlace (id: string, limits: Limits, giveUpAt: number): Promise<Standing & { place: number }> {
     while (performance.now() < giveUpAt) {
       const place = Date.now() + HOLD_MS
-      const { before, changed } = await this.#change(id, ({ failures, running }) =>
-        failures.length + running.length < this.#limit ? { failures, running: [...running, place] } : undefined)
-      if (changed) return place
-      if (before.failures.length >= this.#limit) throw tooManyAttempts(before.failures.at(-this.#limit) as number)
+      let standing = standingIn(undefined, limits)
+      await this.#change(id, (tally) => {
+        standing = standingIn(tally, limits)
+        if (standing.mustWait || standing.open.length === 0) return undefined
+        return changed(tally, standing.open, ({ failures, running }) => ({ failures, running: [...running, place] }))
+      })
+      if (!standing.mustWait) return { ...standing, place }
       await this.#pause(id)
     }
     throw tooBusy()
+  }
+
+  async #leave (id: string, scopes: readonly string[], place: number, failed: boolean): Promise<void> {
+    if (scopes.length === 0) return
+    await this.#change(id, (tally) => changed(tally, scopes, ({ failures, running }) => ({
+      failures: failed ? [...failures, Date.now() + this.#windowMs] : failures,
+      running: running.filter((_each, index) => index !== running.indexOf(place))
+    })))
+    this.#wakeUps.get(id)?.()
   }
 
   /** Until an attempt ends here, or may have ended in another process. */
@@ -81,15 +101,12 @@ export class AttemptCounter {
     this.#wakeUps.delete(id)
   }
 
-  #change (id: string, change: (tally: Tally) => Tally | undefined): Promise<{ before: Tally, changed: boolean }> {
+  #change (id: string, change: (tally: Tally | undefined) => Tally | undefined): Promise<void> {
     return this.#writing.take(id, async () => {
       for (let swaps = 0; swaps < MAX_SWAPS; swaps++) {
-        const stored = await this.#records.get(id)
-        const live = (times: readonly number[] = []): number[] => times.filter((time) => time > Date.now())
-        const before = { failures: live(stored?.failures), running: live(stored?.running) }
+        const before = await this.#records.get(id)
         const after = change(before)
-        if (!after) return { before, changed: false }
-        if (await this.#records.swap(id, stored, after, Math.max(0, ...after.failures, ...after.running))) return { before, changed: true }
+        if (!after || await this.#records.swap(id, before, after, expiryOf(after))) return
       }
       throw tooBusy()
     })

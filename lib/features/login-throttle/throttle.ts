@@ -1,47 +1,113 @@
-import { AuthenticationError } from '../../errors/refusals.js'
-import { Records } from '../../stores/records.js'
-import type { Store } from '../../stores/store.js'
+import type { UserAuthentication } from '../../../types/authentication.js'
+import type { AccountGate } from '../../authentication/account-gate.js'
+import { provenanceOf } from '../../authentication/authentication.js'
+import { AuthenticationError, RequestError } from '../../errors/refusals.js'
 import { foldName, networkOf } from '../../web/login/callers.js'
+import type { Runtime } from '../../web/runtime.js'
 import type { LoginGuard } from '../../web/wiring.js'
-import { AttemptCounter, type Leave } from './counter.js'
+import { AttemptCounter, type Entry } from './counter.js'
+import { type Acquaintance, KnownAddresses } from './known-addresses.js'
 
-const DAY_MS = 86_400_000
-const KNOWN_MS = 30 * DAY_MS
+/** The scope of all addresses that an account has not used before. */
+const ANY_NEW_ADDRESS = '*'
 
 export interface ThrottleSettings {
   readonly maxFailures: number
   readonly maxAccountFailures: number
   readonly windowMs: number
-  /** Names the chain's sources of users: signing in as a namesake elsewhere earns no trust here. */
-  sources (): unknown
+  /** The chain's sources of users. */
+  sources (): readonly object[]
 }
 
-/** Counts by the name that was typed, so that an unknown one behaves like any other. */
-export function loginThrottle (store: Store, { maxFailures, maxAccountFailures, windowMs, sources }: ThrottleSettings): LoginGuard {
-  const byAddress = new AttemptCounter(store, maxFailures, windowMs)
-  const byAccount = new AttemptCounter(store, maxAccountFailures, windowMs)
-  const known = new Records<{ readonly day: number }>(store, 'known')
+function tooManyAttempts (until: number): RequestError {
+  const retryAfterSeconds = Math.max(1, Math.ceil((until - Date.now()) / 1000))
+  return new RequestError(429, 'FST_SEC_TOO_MANY_ATTEMPTS', 'There were too many failed logins. Please try again later.', { retryAfterSeconds })
+}
 
-  return async (request, username, attempt) => {
-    const name = foldName(username)
-    const network = networkOf(request.ip)
-    const owner = JSON.stringify([sources(), username, network])
-    const entered: Leave[] = [await byAddress.enter(JSON.stringify([name, network]))]
+/** The places that one login holds in the counters. */
+class Attempt {
+  readonly #entries: Entry[] = []
+  /** The sources that are closed to the typed name, each with the time at which it opens again. */
+  readonly closed = new Map<string, number>()
+
+  async enterByName (counter: AttemptCounter, id: string[], sources: readonly string[], limit: number): Promise<void> {
+    const open = sources.filter((source) => !this.closed.has(source))
+    if (open.length === 0) return
+    const entry = await counter.enter(JSON.stringify(id), new Map(open.map((source) => [source, limit])))
+    this.#entries.push(entry)
+    for (const [source, until] of entry.exhausted) this.closed.set(source, until)
+  }
+
+  /** Tells whether all of the scopes are open. */
+  async enterByAccount (counter: AttemptCounter, id: string[], limits: Map<string, number>): Promise<boolean> {
+    const entry = await counter.enter(JSON.stringify(id), limits)
+    if (entry.exhausted.size === 0) this.#entries.push(entry)
+    else await entry.leave(false)
+    return entry.exhausted.size === 0
+  }
+
+  refusal (): RequestError {
+    return tooManyAttempts(Math.min(...this.closed.values()))
+  }
+
+  async end (failed: boolean): Promise<void> {
+    await Promise.all(this.#entries.map((entry) => entry.leave(failed)))
+  }
+}
+
+/**
+ * Counts twice, and for each source of users apart. The typed name decides on a 429, so an unknown one behaves like any other.
+ * The account that a source finds catches all its other spellings, and fails them like a wrong password: a 429 would show that it exists.
+ */
+export function loginThrottle ({ store, sources: registry }: Runtime, settings: ThrottleSettings): LoginGuard {
+  const { maxFailures, maxAccountFailures, windowMs } = settings
+  const [byAddress, byName, byAccount] = [new AttemptCounter(store, windowMs), new AttemptCounter(store, windowMs), new AttemptCounter(store, windowMs)]
+  const addresses = new KnownAddresses(store)
+  const nameOf = (source: object | undefined): string => registry.nameOf(source) ?? ''
+
+  function gateOf (attempt: Attempt, network: string, known: Acquaintance, sources: readonly string[]): AccountGate {
+    // A provider with a cache may ask twice.
+    const verdicts = new Map<string, boolean>()
+    return async (source, account) => {
+      const name = nameOf(source)
+      if (attempt.closed.has(name)) return false
+      const id = ['account', name, foldName(account)]
+      // Behind a manager of the application's own, the source is not one that the chain knows.
+      const isKnown = sources.includes(name) ? known.isKnownTo(name) : sources.some((each) => known.isKnownTo(each))
+      const limits = new Map([[network, maxFailures], ...isKnown ? [] : [[ANY_NEW_ADDRESS, maxAccountFailures] as const]])
+      const verdict = verdicts.get(id.join()) ?? await attempt.enterByAccount(byAccount, id, limits)
+      verdicts.set(id.join(), verdict)
+      return verdict
+    }
+  }
+
+  return async (request, username, check) => {
+    const [name, network, sources] = [foldName(username), networkOf(request.ip), settings.sources().map(nameOf)]
+    const attempt = new Attempt()
+    const expectOpenSource = (): void => {
+      if (sources.length > 0 && attempt.closed.size === new Set(sources).size) throw attempt.refusal()
+    }
     let failed = false
     try {
+      await attempt.enterByName(byAddress, [name, network], sources, maxFailures)
+      expectOpenSource()
       // No stranger can lock the owner out of a place where they have signed in before.
-      const seen = await known.get(owner)
-      if (!seen) entered.push(await byAccount.enter(JSON.stringify([name])))
-      const authentication = await attempt()
-      const day = Math.floor(Date.now() / DAY_MS)
-      if (seen?.day !== day) await known.put(owner, { day }, Date.now() + KNOWN_MS)
+      const known = await addresses.lookUp(sources, username, network)
+      await attempt.enterByName(byName, [name], sources.filter((source) => !known.isKnownTo(source)), maxAccountFailures)
+      expectOpenSource()
+
+      // A closed source is still asked, since an account that it bars must stay barred. Its yes does not count.
+      const authentication: UserAuthentication = await check(gateOf(attempt, network, known, sources))
+      const source = nameOf(provenanceOf(authentication)?.source)
+      if (attempt.closed.has(source)) throw new AuthenticationError()
+      await known.noteLogin(source)
       return authentication
     } catch (error) {
       failed = error instanceof AuthenticationError
-      throw error
+      throw failed && attempt.closed.size > 0 ? attempt.refusal() : error
     } finally {
       // A verdict that could not be counted is not told.
-      await Promise.all(entered.map((leave) => leave(failed)))
+      await attempt.end(failed)
     }
   }
 }

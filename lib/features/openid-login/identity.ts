@@ -4,9 +4,10 @@ import type { OpenIdIdentity, OpenIdUserMapper } from '../../../types/openid.js'
 import { authenticationOfUser, erased, type Provenance, provenanceOf, type ProviderLink, toAuthentication, vouch } from '../../authentication/authentication.js'
 import { isUsername } from '../../authentication/credentials.js'
 import { statusFailure } from '../../authentication/failures.js'
-import { loadActiveUser } from '../../authentication/users/active-user.js'
+import { findActiveUser } from '../../authentication/users/load-user.js'
 import { type ClaimReader, scopeAuthorities } from '../../oauth/claims.js'
 import { frozenJson } from '../../support/plain-data.js'
+import type { InTime } from '../../support/time-limit.js'
 import { loginFailed } from './failures.js'
 import type { Grant } from './provider-client.js'
 
@@ -19,6 +20,7 @@ export interface IdentitySettings {
   readonly readRoles: ClaimReader | undefined
   readonly mapUser: OpenIdUserMapper | undefined
   readonly users: UserDetailsService | undefined
+  readonly inTime: InTime
 }
 
 function identityOf (provider: string, { idClaims, userInfo }: Grant): OpenIdIdentity {
@@ -45,7 +47,7 @@ export async function authenticationOfGrant (settings: IdentitySettings, grant: 
     vouch(toAuthentication(erased(user), { authorities: [...user.authorities, ...link.authorities] }), { ...provenance, link })
 
   if (mapUser) {
-    const local = await localUser(await mapUser(identity), settings.users)
+    const local = await localUser(await settings.inTime('mapUser', mapUser(identity)), settings)
     return { link, authentication: linked(local, provenanceOf(local) ?? { source }) }
   }
   const name = nameClaim === 'email' ? identity.email : identity.claims[nameClaim]
@@ -53,7 +55,7 @@ export async function authenticationOfGrant (settings: IdentitySettings, grant: 
   return { link, authentication: linked(toAuthentication({ name, principal: identity }), { source, issuer: identity.issuer }) }
 }
 
-async function localUser (mapped: Awaited<ReturnType<OpenIdUserMapper>>, users: UserDetailsService | undefined): Promise<UserAuthentication> {
+async function localUser (mapped: Awaited<ReturnType<OpenIdUserMapper>>, { users, inTime }: IdentitySettings): Promise<UserAuthentication> {
   if (typeof mapped === 'object' && mapped !== null) {
     const failure = statusFailure(mapped as UserDetails)
     if (failure) throw failure
@@ -61,7 +63,7 @@ async function localUser (mapped: Awaited<ReturnType<OpenIdUserMapper>>, users: 
   }
   if (!isUsername(mapped)) throw loginFailed('mapUser gave no account')
   if (!users) throw new TypeError('mapUser gave a username, but the chain has no user service to load it from')
-  const user = await loadActiveUser(users, mapped)
-  if (!user) throw loginFailed('the account that mapUser named does not exist')
-  return authenticationOfUser(user, users, {}, mapped)
+  const found = await findActiveUser(users, mapped, inTime)
+  if (!found) throw loginFailed('the account that mapUser named does not exist')
+  return authenticationOfUser(found.user, users, {}, found.lookupName)
 }

@@ -1,14 +1,17 @@
 // The init and configure steps of openidLogin().
+import type { LogoutHandler } from '../../../types/http.js'
 import { invalidOption } from '../../errors/configuration.js'
 import { DEFAULT_ABSOLUTE_MS } from '../../sessions/policy.js'
 import { optionalPeer } from '../../support/optional-peer.js'
+import { withOwnTimeLimit } from '../../support/time-limit.js'
 import { requestsFor } from '../../web/answers/open-requests.js'
 import { withFlag } from '../../web/answers/urls.js'
 import { exchangeOf } from '../../web/exchange.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { loginFlow } from '../../web/login/flow.js'
 import { answersOf, initLogin } from '../../web/login/interactive.js'
-import { REQUEST_CACHE, SECURITY_CONTEXT_REPOSITORY } from '../../web/shared-objects.js'
+import { requestCacheOf } from '../../web/request-cache.js'
+import { SECURITY_CONTEXT_REPOSITORY } from '../../web/shared-objects.js'
 import {
   CSRF_EXEMPT, DEFAULT_LOGIN_URL, ENDPOINTS, LOGIN_PAGE_FACTS, LOGIN_RECORDS, LOGOUT_STEPS, SERVICES, SESSION_POLICY, SOURCES
 } from '../../web/wiring.js'
@@ -41,7 +44,7 @@ export function initOpenId (http: HttpSecurity, settings: OpenIdSettings): void 
       { label: 'back-channel logout endpoint', methods: ['POST'], path: backChannel, required: false, remedy })
   }
   const services = http.getSharedObject(SERVICES)
-  http.getSharedObject(LOGOUT_STEPS).handlers.push((request) => services.leaveProvider?.(exchangeOf(request)))
+  http.getSharedObject(LOGOUT_STEPS).handlers.push(withOwnTimeLimit<LogoutHandler>((request) => services.leaveProvider?.(exchangeOf(request))))
 }
 
 export async function configureOpenId (http: HttpSecurity, settings: OpenIdSettings): Promise<void> {
@@ -59,7 +62,7 @@ export async function configureOpenId (http: HttpSecurity, settings: OpenIdSetti
     flow: loginFlow(http, 'openidLogin', settings.detailsSource),
     answers: answersOf(http, settings),
     vault: new TokenVault(store, secrets, libraries.jose, settings.timeoutMs),
-    requestCache: http.getSharedObject(REQUEST_CACHE),
+    requestCache: requestCacheOf(http),
     baseUrl: settings.baseUrl,
     absoluteMs
   }
@@ -88,7 +91,8 @@ function providerOf (http: HttpSecurity, provider: ProviderSettings, settings: O
       nameClaim: provider.nameClaim ?? settings.nameClaim,
       readRoles: provider.readRoles ?? settings.readRoles,
       mapUser: settings.mapUser,
-      users: http.authenticationBuilder.getDefaultUserDetailsService()
+      users: http.authenticationBuilder.getDefaultUserDetailsService(),
+      inTime: runtime.inTime
     }
   }
 }

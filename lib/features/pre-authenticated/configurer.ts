@@ -79,7 +79,12 @@ export class PreAuthenticatedConfigurer {
     http.addFilter(vouchedLoginFilter({
       name: 'preAuthenticated',
       claimOf: this.#claimReader(),
-      userOf: gatewayUsers({ mappable: this.#mappable, users: this.#users, localUsers: http.authenticationBuilder.getDefaultUserDetailsService() }),
+      userOf: gatewayUsers({
+        mappable: this.#mappable,
+        users: this.#users,
+        localUsers: http.authenticationBuilder.getDefaultUserDetailsService(),
+        inTime: http.runtime.inTime
+      }),
       detailsOf: this.#detailsSource
     }))
   }

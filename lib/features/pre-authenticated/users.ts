@@ -2,7 +2,8 @@ import type { UserAuthentication, UserDetailsService } from '../../../types/auth
 import { authenticationOfUser, toAuthentication } from '../../authentication/authentication.js'
 import { badCredentials } from '../../authentication/failures.js'
 import { withRolePrefix } from '../../authentication/roles.js'
-import { loadActiveUser } from '../../authentication/users/active-user.js'
+import { findActiveUser } from '../../authentication/users/load-user.js'
+import type { InTime } from '../../support/time-limit.js'
 
 export interface GatewayClaim {
   readonly name: string
@@ -16,15 +17,16 @@ export interface GatewayUserSettings {
   readonly users: UserDetailsService | undefined
   /** The chain's own users. They grant nothing here, but an account that is barred there stays barred. */
   readonly localUsers: UserDetailsService | undefined
+  readonly inTime: InTime
 }
 
-export const gatewayUsers = ({ mappable, users, localUsers }: GatewayUserSettings) => async ({ name, roles }: GatewayClaim): Promise<UserAuthentication> => {
+export const gatewayUsers = ({ mappable, users, localUsers, inTime }: GatewayUserSettings) => async ({ name, roles }: GatewayClaim): Promise<UserAuthentication> => {
   const authorities = roles.map(withRolePrefix).filter((authority) => mappable.has(authority))
   if (!users) {
-    if (localUsers) await loadActiveUser(localUsers, name)
+    if (localUsers) await findActiveUser(localUsers, name, inTime)
     return toAuthentication({ name, authorities, principal: { username: name, authorities } })
   }
-  const user = await loadActiveUser(users, name)
+  const { user } = await findActiveUser(users, name, inTime) ?? {}
   if (!user) throw badCredentials()
   return authenticationOfUser(user, users, { authorities: [...user.authorities, ...authorities] })
 }

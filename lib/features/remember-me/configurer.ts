@@ -3,8 +3,11 @@ import type { RememberMeServices } from '../../../types/http.js'
 import type { PersistentTokenRepository } from '../../../types/remember-me.js'
 import { expectUserService } from '../../authentication/users/load-user.js'
 import { ConfigurationError } from '../../errors/configuration.js'
+import { isUserService } from '../../sessions/sources.js'
 import { expectBoolean, expectInteger, expectMethods, expectOneOf, expectText, expectToken } from '../../support/expect.js'
+import { withOwnTimeLimit } from '../../support/time-limit.js'
 import { readCookie } from '../../web/cookies.js'
+import { step } from '../../web/filters/step.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { loginFlow } from '../../web/login/flow.js'
 import type { Runtime } from '../../web/runtime.js'
@@ -12,10 +15,13 @@ import { REMEMBER_ME_SERVICES } from '../../web/shared-objects.js'
 import { LOGIN_PAGE_FACTS, SERVICES, SOURCES } from '../../web/wiring.js'
 import { rememberMeFilter } from './filter.js'
 import { persistentTokens } from './persistent-tokens.js'
-import { type Backing, cookieServices, type CookieSettings } from './services.js'
+import { type Backing, type CookieServices, cookieServices, type CookieSettings } from './services.js'
 import { type Algorithm, ALGORITHMS, signedTokens } from './signed-tokens.js'
 import { repositoryTable, storeTable } from './token-table.js'
 import type { Tokens } from './tokens.js'
+
+/** For each application, the user services whose tokens are in a repository, where rows have a name and no source. */
+const inRepositories = new WeakMap<Runtime, Set<UserDetailsService>>()
 
 /** Signs a returning browser in by a long-lived cookie. */
 export class RememberMeConfigurer {
@@ -25,7 +31,7 @@ export class RememberMeConfigurer {
   #users: UserDetailsService | undefined
   #isPersistent = false
   #repository: PersistentTokenRepository | undefined
-  #services: RememberMeServices | undefined
+  #services: CookieServices | undefined
   #backing: Backing | undefined
 
   /** Signs the cookies. The default is derived from the plugin's secret. */
@@ -77,9 +83,10 @@ export class RememberMeConfigurer {
   init (http: HttpSecurity): void {
     if (!this.#cookie.always) http.getSharedObject(LOGIN_PAGE_FACTS).rememberMeParameter = this.#cookie.parameter
     if (http.getSharedObject(REMEMBER_ME_SERVICES)) return
-    const services = this.#services = cookieServices(this.#cookie, () => this.#backing as Backing, http.runtime)
+    const services = withOwnTimeLimit(cookieServices(this.#cookie, () => this.#backing as Backing, http.runtime))
+    this.#services = services
     http.setSharedObject(REMEMBER_ME_SERVICES, services)
-    http.getSharedObject(SERVICES).forgetOthers = ({ request, reply }, username) => services.forgetUnless(request, reply, username)
+    http.getSharedObject(SERVICES).forgetOthers = services.forgetOthers
   }
 
   async configure (http: HttpSecurity): Promise<void> {
@@ -89,7 +96,9 @@ export class RememberMeConfigurer {
     const isOurs = services === this.#services
     // A replacement may still hand its work on to ours.
     if (this.#services) this.#backing = this.#back(http)
-    http.addFilter(rememberMeFilter(services, loginFlow(http, 'rememberMe'), ({ request }) => !isOurs || readCookie(request, cookieName) !== undefined))
+    http.runtime.logins.remembersFor(this.#cookie.validitySeconds * 1000)
+    const filter = rememberMeFilter(services, loginFlow(http, 'rememberMe'), ({ request }) => !isOurs || readCookie(request, cookieName) !== undefined)
+    http.addFilter(this.#services && this.#isPersistent ? { ...filter, onSend: step(this.#services.noteDelivery) } : filter)
   }
 
   #back (http: HttpSecurity): Backing {
@@ -98,27 +107,36 @@ export class RememberMeConfigurer {
     if (!users) {
       throw new ConfigurationError('FST_SEC_USERS_MISSING', `rememberMe() in chain "${http.name}" cannot load users.`, 'add userDetailsService(…), or remove rememberMe().')
     }
-    if (!http.manager?.sources.includes(users)) {
+    const ofChain = http.manager?.sources ?? []
+    const isSeparate = !ofChain.includes(users)
+    if (isSeparate) {
       if (!runtime.sources.nameOf(users)) runtime.sources.name(users, `chain ${http.name} remember-me`)
       http.getSharedObject(SOURCES).add(users)
     }
-    return { users, tokens: this.#tokens(users, runtime), coversAllLogins: this.#users !== undefined }
+    // A service that the application names has every user who signs in here. One of the chain's own has no other service's.
+    const covers = (service: object | undefined): boolean => this.#users !== undefined && (isSeparate || !isUserService(service))
+    for (const source of ofChain.filter(covers)) runtime.sources.share(users, source)
+    return { users, tokens: this.#tokens(users, runtime), covers, isComposite: ofChain.filter(isUserService).length > 1 }
   }
 
   #tokens (users: UserDetailsService, runtime: Runtime): Tokens {
     const { logins, secrets, store } = runtime
     const validityMs = this.#cookie.validitySeconds * 1000
-    logins.remembersFor(validityMs)
     if (!this.#isPersistent) {
       if (this.#key !== undefined && this.#key.length < 32) {
         runtime.events.weakSetting('rememberMe.key', 'The remember-me key is short. With it and a copy of the users\' table, anyone can forge a cookie.', 'use 32 random characters.')
       }
       const keys = this.#key === undefined ? secrets.digests('remember-me key', '') : [this.#key] as const
-      return signedTokens({ keys, validityMs, matchingAlgorithm: this.#matchingAlgorithm, users, logins })
+      return signedTokens({ keys, validityMs, matchingAlgorithm: this.#matchingAlgorithm, users, runtime })
     }
-    const table = this.#repository ? repositoryTable(this.#repository) : storeTable(store, validityMs)
-    logins.onRevoke(table.removeAll)
-    return persistentTokens({ table, validityMs, users, runtime })
+    if (!this.#repository) return persistentTokens({ table: storeTable(store, validityMs), validityMs, users, runtime, trustsUnbound: () => false })
+
+    const table = repositoryTable(this.#repository, runtime.inTime)
+    const services = (inRepositories.get(runtime) ?? new Set<UserDetailsService>()).add(users)
+    inRepositories.set(runtime, services)
+    logins.onRevoke(table.removeAll, users)
+    // Another application may have begun the series.
+    return persistentTokens({ table, validityMs, users, runtime, trustsUnbound: () => services.size === 1 })
   }
 
   #set (changes: Partial<CookieSettings>): this {

@@ -5,6 +5,7 @@ import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
 import { isHandedOver } from '../../web/firewall/upgrades.js'
 import { asSecurityError, type LoginFlow } from '../../web/login/flow.js'
+import { askInTime } from '../../web/login/keep-login.js'
 
 /** `mayApply` spares most requests a promise. */
 export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow, mayApply: (exchange: Exchange) => boolean): Filter {
@@ -12,13 +13,13 @@ export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow,
     const { request, reply, runtime } = exchange
     let remembered
     try {
-      remembered = await services.autoLogin(request, reply)
+      remembered = await askInTime(exchange, services, 'autoLogin()', services.autoLogin(request, reply))
     } catch (thrown) {
       const error = asSecurityError(thrown)
       runtime.events.loginFailed(error, undefined, 'rememberMe', exchange)
       // An outage says nothing about the cookie, which therefore stays.
       if (!(error instanceof AuthenticationError)) throw error
-      return await services.loginFail(request, reply)
+      return await askInTime(exchange, services, 'loginFail()', services.loginFail(request, reply))
     }
 
     try {
@@ -35,7 +36,8 @@ export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow,
     name: 'rememberMe',
     onRequest: step((exchange) => {
       const { request, claimedBy, session, isVouchedInVain } = exchange
-      if (request.authentication || isVouchedInVain || claimedBy !== undefined || session?.stored?.evicted || !mayApply(exchange)) return
+      if (request.authentication || isVouchedInVain || claimedBy !== undefined) return
+      if (session?.stored?.evicted || session?.isOutdated || !mayApply(exchange)) return
       return autoLogin(exchange)
     })
   }

@@ -1,12 +1,15 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { UserAuthentication, UserDetails, UserDetailsService } from '../../../types/authentication.js'
+import type { Authentication, UserAuthentication, UserDetails, UserDetailsService } from '../../../types/authentication.js'
 import type { RememberMeServices } from '../../../types/http.js'
 import { authenticationOfUser, erased, provenanceOf, vouch } from '../../authentication/authentication.js'
 import { statusFailure } from '../../authentication/failures.js'
+import { passwordOf } from '../../authentication/stored-password.js'
 import { loadUser } from '../../authentication/users/load-user.js'
+import { accountOf } from '../../sessions/session-id.js'
+import type { Origin } from '../../sessions/sources.js'
 import { bodyField } from '../../web/body.js'
 import { clearCookie, readCookie, writeCookie } from '../../web/cookies.js'
-import { exchangeOf } from '../../web/exchange.js'
+import { type Exchange, exchangeOf } from '../../web/exchange.js'
 import type { Runtime } from '../../web/runtime.js'
 import { decodeFields, encodeFields } from './cookie-format.js'
 import type { Tokens } from './tokens.js'
@@ -22,20 +25,28 @@ export interface CookieSettings {
 export interface Backing {
   readonly tokens: Tokens
   readonly users: UserDetailsService
-  /** The application named the service, and so says that it knows every user who signs in here. */
-  readonly coversAllLogins: boolean
+  /** Whether the service has the user behind a login that came from somewhere else. */
+  covers (service: UserDetailsService | undefined): boolean
+  /** Set where it stands for several services, so that only the stored password tells which namesake it found. */
+  readonly isComposite: boolean
 }
 
 export interface CookieServices extends RememberMeServices {
   /** An earlier user's cookie would sign them in again when this user leaves. */
-  forgetUnless (request: FastifyRequest, reply: FastifyReply, owner: string | undefined): Promise<void>
+  forgetOthers (exchange: Exchange, username: string, origin: Origin | undefined): Promise<void>
+  /** Call it as a reply leaves. */
+  noteDelivery (exchange: Exchange): Promise<void> | undefined
 }
 
 const YES = /^(?:true|on|yes|1)$/i
 
 /** The cookie's part in logins and logouts. */
-export function cookieServices (settings: CookieSettings, backing: () => Backing, { stamps, events, logins, secrets }: Runtime): CookieServices {
+export function cookieServices (settings: CookieSettings, backing: () => Backing, runtime: Runtime): CookieServices {
+  const { stamps, events, logins, secrets, sources, inTime } = runtime
   const { cookieName, parameter, always, validitySeconds } = settings
+
+  const deliveries = new WeakMap<Exchange, () => Promise<void>>()
+  const deviceOf = (constant: string): [string, ...string[]] => secrets.digests('device', constant)
 
   const write = (reply: FastifyReply, fields: readonly string[]): void =>
     writeCookie(reply, cookieName, encodeFields(fields), { maxAge: validitySeconds, encode: String })
@@ -52,11 +63,12 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
 
   /** Loaded again, since the login may have upgraded the hash. A namesake in another source is another person. */
   async function userBehind (authentication: UserAuthentication): Promise<UserDetails | undefined> {
-    const { users, coversAllLogins } = backing()
-    const provenance = provenanceOf(authentication)
-    if (provenance?.users !== users) return coversAllLogins ? await loadUser(users, authentication.name) : undefined
-    const user = await loadUser(users, provenance.lookupName ?? authentication.name)
-    return user && await stamps.holds(stamps.of(provenance.storedPassword), user.password) ? user : undefined
+    const { users, covers, isComposite } = backing()
+    const { users: service, lookupName = authentication.name, storedPassword } = provenanceOf(authentication) ?? {}
+    if (service !== users && !covers(service)) return undefined
+    const user = await loadUser(users, service === users ? lookupName : authentication.name, inTime)
+    const mustMatch = service === users || (isComposite && service !== undefined)
+    return user && (!mustMatch || await stamps.holds(stamps.of(storedPassword), passwordOf(user))) ? user : undefined
   }
 
   async function issue (authentication: UserAuthentication): Promise<readonly string[] | undefined> {
@@ -64,7 +76,7 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
     const provenance = provenanceOf(authentication)
     const user = await userBehind(authentication)
     // A revocation within this very millisecond, or by a clock that is ahead, must not end the new cookie.
-    const issuedAt = Math.max(Date.now(), (await logins.revokedAt(user?.username ?? '') ?? 0) + 1)
+    const issuedAt = Math.max(Date.now(), (await logins.revokedAt(user?.username ?? '', users) ?? 0) + 1)
     const fields = user && await tokens.issue(user, issuedAt, provenance?.users === users ? provenance.lookupName : undefined)
     if (!fields) {
       events.warn('FST_SEC_NOT_REMEMBERED', 'A login was not remembered: it came from another source than remember-me\'s user service, or the user has no ' +
@@ -80,26 +92,46 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
 
   async function forgetUnless (request: FastifyRequest, reply: FastifyReply, owner: string | undefined): Promise<void> {
     const sent = sentFields(request)
-    if (sent && (owner === undefined || await backing().tokens.ownerOf(sent) !== owner)) await forget(request, reply)
+    if (sent && (owner === undefined || !await backing().tokens.belongsTo(sent, owner))) await forget(request, reply)
+  }
+
+  /** The browser's parallel requests may each have begun a session by this cookie, and a late reply would hand it one. */
+  async function endOtherSessions (request: FastifyRequest, authentication: Authentication | null): Promise<void> {
+    const constant = backing().tokens.constantOf(sentFields(request) ?? [])
+    if (constant === undefined || !authentication) return
+    const [devices, own] = [deviceOf(constant), exchangeOf(request).session?.storedId?.key]
+    await logins.end(accountOf(authentication.name), 'revoked', ({ key, session }) => key !== own && devices.includes(session.login.device ?? ''))
   }
 
   return {
-    forgetUnless,
+    forgetOthers ({ request, reply }, username, origin) {
+      const isNamesake = sources.areNamesakes(origin, sources.originOfService(backing().users))
+      return forgetUnless(request, reply, isNamesake ? undefined : username)
+    },
+
+    noteDelivery (exchange) {
+      const delivered = deliveries.get(exchange)
+      if (!delivered || exchange.reply.raw.destroyed) return undefined
+      deliveries.delete(exchange)
+      // The cookie leaves all the same, and the token before it merely stays good until the next use.
+      return delivered().catch((error: unknown) => exchange.request.log.error({ err: error }, 'The rotation of a remember-me token was not confirmed'))
+    },
 
     async autoLogin (request, reply) {
       const fields = sentFields(request)
       if (!fields) return undefined
       const { tokens, users } = backing()
-      const { user, lookupName, next, constant, stillHolds } = await tokens.redeem(fields, exchangeOf(request))
+      const { user, lookupName, next, constant, stillHolds, delivered } = await tokens.redeem(fields, exchangeOf(request))
       const failure = statusFailure(user)
       if (failure) throw failure
       if (next) write(reply, next)
+      if (delivered) deliveries.set(exchangeOf(request), delivered)
       const authentication = erased(authenticationOfUser(user, users, { rememberMe: true, details: { remoteAddress: request.ip } }, lookupName))
-      return vouch(authentication, { source: users, ...provenanceOf(authentication), device: secrets.digests('device', constant)[0], confirm: stillHolds })
+      return vouch(authentication, { source: users, ...provenanceOf(authentication), device: deviceOf(constant)[0], confirm: stillHolds })
     },
 
     async loginSuccess (request, reply, authentication) {
-      const { tokens, users, coversAllLogins } = backing()
+      const { tokens, users, covers } = backing()
       // A cookie would outlive the provider's session, and might name a local namesake.
       if (provenanceOf(authentication)?.link) return await forgetUnless(request, reply, undefined)
       const fields = isAskedFor(request) ? await issue(authentication) : undefined
@@ -107,11 +139,16 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
         await tokens.discard(sentFields(request) ?? [])
         return write(reply, fields)
       }
-      const isOurs = coversAllLogins || provenanceOf(authentication)?.users === users
+      const service = provenanceOf(authentication)?.users
+      const isOurs = service === users || covers(service)
       await forgetUnless(request, reply, isOurs ? authentication.name : undefined)
     },
 
     loginFail: (_request, reply) => clearCookie(reply, cookieName),
-    logout: forget
+
+    async logout (request, reply, authentication) {
+      await endOtherSessions(request, authentication)
+      await forget(request, reply)
+    }
   }
 }

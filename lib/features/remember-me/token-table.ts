@@ -5,11 +5,10 @@ import { redact } from '../../errors/redact.js'
 import { unavailable } from '../../errors/refusals.js'
 import { Records } from '../../stores/records.js'
 import type { Store } from '../../stores/store.js'
+import type { InTime } from '../../support/time-limit.js'
 
 /** Where series and their tokens are kept. */
 export interface TokenTable {
-  /** Whether another application may begin a series here. */
-  readonly isShared: boolean
   storedForm (token: string): string
   create (row: PersistentToken): Promise<void>
   /** The row's token is in its stored form. */
@@ -25,7 +24,6 @@ export function storeTable (store: Store, validityMs: number): TokenTable {
   const storedForm = (token: string): string => hash('sha256', token, 'base64url')
 
   return {
-    isShared: false,
     storedForm,
     create: ({ username, series, token }) => rows.put(series, { username, token: storedForm(token), lastUsed: Date.now() }, Date.now() + validityMs),
     async find (series) {
@@ -44,17 +42,16 @@ export function storeTable (store: Store, validityMs: number): TokenTable {
   }
 }
 
-export function repositoryTable (repository: PersistentTokenRepository): TokenTable {
+export function repositoryTable (repository: PersistentTokenRepository, inTime: InTime): TokenTable {
   async function ask<T> (work: () => Awaitable<T>, ...secrets: string[]): Promise<T> {
     try {
-      return await work()
+      return await inTime('The token repository', work())
     } catch (error) {
       throw unavailable('FST_SEC_STORE_UNAVAILABLE', redact(error, secrets))
     }
   }
 
   return {
-    isShared: true,
     storedForm: (token) => token,
     create: (row) => ask(() => repository.createNewToken(row), row.series, row.token),
     find: async (series) => await ask(() => repository.getTokenForSeries(series), series) ?? undefined,

@@ -11,6 +11,8 @@ export interface Redeemed {
   readonly next?: readonly string[]
   /** What stays the same in the cookie from one use to the next. */
   readonly constant: string
+  /** To be called once a reply is on its way with `next`. */
+  readonly delivered?: (() => Promise<void>) | undefined
   /** Whether it has been neither revoked nor discarded since. */
   stillHolds (): Promise<boolean>
 }
@@ -21,8 +23,10 @@ export interface Tokens {
   issue (user: UserDetails, issuedAt: number, lookupName: string | undefined): Promise<readonly string[] | undefined>
   /** Throws an AuthenticationError for a cookie that proves nothing. */
   redeem (fields: readonly string[], exchange: Exchange): Promise<Redeemed>
-  /** Whom the cookie names. It is not proof. */
-  ownerOf (fields: readonly string[]): Promise<string | undefined>
+  /** Whether the cookie was made for this user of our user service, and not for a namesake. It is not proof. */
+  belongsTo (fields: readonly string[], username: string): Promise<boolean>
+  /** What `redeem` would give as `constant`. */
+  constantOf (fields: readonly string[]): string | undefined
   discard (fields: readonly string[]): Promise<void>
 }
 

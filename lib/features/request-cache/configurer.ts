@@ -5,6 +5,7 @@ import { expectMethods } from '../../support/expect.js'
 import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
 import type { HttpSecurity } from '../../web/http-security.js'
+import { requestCacheOf } from '../../web/request-cache.js'
 import { REQUEST_CACHE } from '../../web/shared-objects.js'
 import { sessionRequestCache } from './session-cache.js'
 
@@ -22,7 +23,7 @@ export class RequestCacheConfigurer {
   }
 
   configure (http: HttpSecurity): void {
-    const cache = http.getSharedObject(REQUEST_CACHE) as RequestCache
+    const cache = requestCacheOf(http) as RequestCache
     const useUp = ({ request, reply }: Exchange, saved: string | undefined): Awaitable<void> =>
       saved !== undefined && saved === request.originalUrl ? cache.removeRequest(request, reply) : undefined
     http.addFilter({

@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import type { RequestCache } from '../../../types/http.js'
+import { withOwnTimeLimit } from '../../support/time-limit.js'
 import { isScript } from '../../web/answers/clients.js'
 import { isLocalUrl } from '../../web/answers/urls.js'
 import { exchangeOf } from '../../web/exchange.js'
@@ -13,11 +14,15 @@ function isPage (request: FastifyRequest): boolean {
     !accept.startsWith('image/') && !/\/favicon\.\w+$/.test(exchangeOf(request).path)
 }
 
-export const sessionRequestCache: RequestCache = {
+export const sessionRequestCache: RequestCache = withOwnTimeLimit({
   saveRequest (request) {
     const url = request.originalUrl
-    if (isPage(request) && isLocalUrl(url) && url.length <= MAX_URL_LENGTH) exchangeOf(request).session?.note({ savedRequest: url })
+    const { session } = exchangeOf(request)
+    if (!isPage(request)) return
+    if (isLocalUrl(url) && url.length <= MAX_URL_LENGTH) session?.note({ savedRequest: url })
+    // The visitor has moved on from an older page, even if this one cannot be saved.
+    else if (session?.notes.savedRequest !== undefined) session.note({ savedRequest: undefined })
   },
   getRequest: (request) => exchangeOf(request).session?.notes.savedRequest,
   removeRequest: (request) => exchangeOf(request).session?.note({ savedRequest: undefined })
-}
+})

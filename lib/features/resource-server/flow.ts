@@ -1,7 +1,9 @@
+import type { AuthenticationProvider } from '../../../types/authentication.js'
 import { vouch } from '../../authentication/authentication.js'
 import { AuthenticationManagerBuilder } from '../../authentication/manager-builder.js'
 import { OBSERVER } from '../../authentication/observer.js'
 import type { ProviderManager } from '../../authentication/provider-manager.js'
+import { withOwnTimeLimit } from '../../support/time-limit.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { type DetailsSource, type LoginFlow, loginFlow } from '../../web/login/flow.js'
 import { invalidToken, type TokenVerifier } from './tokens.js'
@@ -16,7 +18,7 @@ const TOKEN_SYNTAX = /^[\w.~+/-]+=*$/
 export async function bearerFlow (http: HttpSecurity, verify: TokenVerifier, isSigned: boolean, detailsOf: DetailsSource | undefined): Promise<LoginFlow> {
   const builder = new AuthenticationManagerBuilder().setSharedObject(OBSERVER, http.getSharedObject(OBSERVER))
   builder.inheritFrom(http.authenticationBuilder)
-  builder.parentAuthenticationManager(null).authenticationProvider({
+  builder.parentAuthenticationManager(null).authenticationProvider(withOwnTimeLimit<AuthenticationProvider>({
     supports: ({ kind }) => kind === 'bearer',
     async authenticate ({ token }) {
       if (typeof token !== 'string' || !TOKEN_SYNTAX.test(token)) throw invalidToken('it is malformed')
@@ -24,6 +26,6 @@ export async function bearerFlow (http: HttpSecurity, verify: TokenVerifier, isS
       // A provider may withdraw an opaque token at any time, so it is asked each time.
       return vouch(user, { source: verify, validUntil: isSigned ? expiresAt : 0 })
     }
-  })
+  }))
   return loginFlow(http, 'bearerToken', detailsOf, await builder.build() as ProviderManager)
 }

@@ -1,5 +1,6 @@
 import type { SecurityContextRepository } from '../../../types/http.js'
 import { expectBoolean, expectMethods } from '../../support/expect.js'
+import { withOwnTimeLimit } from '../../support/time-limit.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { loginFlow } from '../../web/login/flow.js'
 import { SECURITY_CONTEXT_REPOSITORY } from '../../web/shared-objects.js'
@@ -33,7 +34,7 @@ export class SecurityContextConfigurer {
   }
 
   init (http: HttpSecurity): void {
-    const records = new SessionRepository(http)
+    const records = withOwnTimeLimit(new SessionRepository(http))
     http.setSharedObject(LOGIN_RECORDS, records)
     http.setSharedObject(SECURITY_CONTEXT_REPOSITORY, this.#repository ?? http.getSharedObject(SECURITY_CONTEXT_REPOSITORY) ?? records)
   }

@@ -4,6 +4,7 @@ import type { Filter, SecurityContextRepository } from '../../../types/http.js'
 import { isSignedIn, toAuthentication } from '../../authentication/authentication.js'
 import type { SessionPolicy } from '../../sessions/policy.js'
 import { RequestSession } from '../../sessions/request-session.js'
+import { originOf } from '../../sessions/sources.js'
 import { andThen, orElse, thenWith } from '../../support/awaitable.js'
 import type { Exchange } from '../../web/exchange.js'
 import { bearerOf } from '../../web/filter-chain.js'
@@ -32,10 +33,11 @@ function adopt (exchange: Exchange, authentication: Authentication | null): Awai
 }
 
 export function securityContextFilter ({ policy, repository, implicitLogin }: SecurityContextSettings): Filter {
-  const complete = (loaded: Authentication | null | undefined): Authentication | null => isSignedIn(loaded) ? toAuthentication(loaded) : null
+  const complete = (loaded: Authentication | null | undefined): Authentication | null => loaded && !loaded.anonymous ? toAuthentication(loaded) : null
   const load = repository instanceof SessionRepository
     ? (exchange: Exchange) => repository.load(exchange.request)
-    : (exchange: Exchange) => orElse(() => andThen(repository.load(exchange.request), complete), fail)
+    : (exchange: Exchange) =>
+        orElse(() => andThen(exchange.runtime.inTime('The security-context repository', repository.load(exchange.request)), complete), fail)
 
   const restore = (exchange: Exchange): Awaitable<void> => thenWith(exchange, markOf(exchange.request)?.user ?? load(exchange), adopt)
 
@@ -51,7 +53,10 @@ export function securityContextFilter ({ policy, repository, implicitLogin }: Se
     const { request: { authentication }, accountedFor, session } = exchange
     if (!implicitLogin || authentication === accountedFor || !isSignedIn(authentication) || bearerOf(exchange)) return
     exchange.accountedFor = authentication
-    const isKept = isSignedIn(accountedFor) && accountedFor.name === authentication.name && (!session || session.stored?.login)
+    const { runtime: { sources }, chain } = exchange
+    const login = session?.stored?.login
+    const isNamesake = login && sources.areNamesakes(sources.originOfUser(authentication, chain?.source), originOf(login))
+    const isKept = isSignedIn(accountedFor) && accountedFor.name === authentication.name && (!session || (login && !isNamesake))
     if (!isKept) return implicitLogin.establish(exchange, toAuthentication(authentication))
   }
 
@@ -63,7 +68,7 @@ export function securityContextFilter ({ policy, repository, implicitLogin }: Se
       const { request, reply, runtime } = exchange
       const carrier = policy.creation === 'stateless' ? undefined : runtime.openCarrier(request, reply)
       if (!carrier) return restore(exchange)
-      const session = new RequestSession(runtime.store, policy, carrier)
+      const session = new RequestSession(runtime, policy, carrier)
       const loading = session.load()
       return loading ? thenWith(exchange, loading.then(constant(session)), attach) : attach(exchange, session)
     }),

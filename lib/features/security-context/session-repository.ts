@@ -6,6 +6,7 @@ import { erased, provenanceOf } from '../../authentication/authentication.js'
 import { badCredentials, tooManySessions } from '../../authentication/failures.js'
 import { DEFAULT_ABSOLUTE_MS, DEFAULT_IDLE_MS, type SessionPolicy } from '../../sessions/policy.js'
 import { accountOf } from '../../sessions/session-id.js'
+import { isUserService, originOf } from '../../sessions/sources.js'
 import type { LoginRecord } from '../../stores/store.js'
 import { frozenJson } from '../../support/plain-data.js'
 import { exchangeOf } from '../../web/exchange.js'
@@ -47,12 +48,12 @@ export class SessionRepository implements SecurityContextRepository {
   /** A logout has already ended the session, so there is nothing to do for null. */
   async save (authentication: UserAuthentication | null, request: FastifyRequest): Promise<void> {
     const exchange = exchangeOf(request)
-    const { session, runtime: { sources, events } } = exchange
+    const { session, runtime: { events } } = exchange
     if (!authentication || !session?.isAvailable) return
 
     const { cap } = this.#policy
-    const counted = [...this.#sources].flatMap((source) => sources.nameOf(source) ?? [])
-    const { admitted, evicted } = await session.signIn(this.#recordOf(authentication, request), cap && { ...cap, sources: counted })
+    const login = this.#recordOf(authentication, request)
+    const { admitted, evicted } = await session.signIn(login, cap && { ...cap, sources: await this.#countedWith(login) })
     if (!admitted) throw tooManySessions()
     for (const id of evicted) events.sessionRevoked({ username: authentication.name, id, reason: 'evicted' }, exchange)
 
@@ -60,7 +61,7 @@ export class SessionRepository implements SecurityContextRepository {
     try {
       isConfirmed = await provenanceOf(authentication)?.confirm?.() ?? true
     } finally {
-      if (!isConfirmed) await session.end({ clearCookie: false })
+      if (!isConfirmed) await session.undoLogin()
     }
     if (!isConfirmed) throw badCredentials()
     exchange.sessionUser = authentication
@@ -70,17 +71,30 @@ export class SessionRepository implements SecurityContextRepository {
     return this.#knownPolicy ??= this.#http.getSharedObject(SESSION_POLICY)
   }
 
+  /** The sources whose logins under this name count towards the user's cap: the chain's, less those of namesakes. */
+  async #countedWith (login: LoginRecord): Promise<string[]> {
+    const { sources, logins } = this.#http.runtime
+    const origin = originOf(login)
+    const namesakes = new Set(sources.servicesOfNamesakes(origin))
+    // Only its logins tell whether a provider has users of its own.
+    const hasOtherProvider = this.#http.manager?.sources.some((source) => !isUserService(source) && sources.nameOf(source) !== login.source)
+    for (const { session } of hasOtherProvider ? await logins.list(login.account) : []) {
+      if (sources.areNamesakes(origin, originOf(session.login))) namesakes.add(session.login.source)
+    }
+    return [...this.#sources].flatMap((source) => sources.nameOf(source) ?? []).filter((name) => name === login.source || !namesakes.has(name))
+  }
+
   #recordOf (authentication: UserAuthentication, request: FastifyRequest): LoginRecord {
     const { sources, stamps } = this.#http.runtime
     const { idleMs = DEFAULT_IDLE_MS, absoluteMs = DEFAULT_ABSOLUTE_MS, cap } = this.#policy
     const provenance = provenanceOf(authentication)
     const { link, lookupName, device } = provenance ?? {}
-    const users = sources.nameOf(provenance?.users)
+    const { source, users, hasOwnUsers } = sources.originOfUser(authentication, this.#http)
     const now = Date.now()
     return {
       authentication: frozenJson(erased(authentication)),
       account: accountOf(authentication.name, provenance?.issuer),
-      source: sources.nameOf(provenance?.source) ?? sources.nameOf(this.#http) as string,
+      source: source as string,
       users,
       passwordStamp: users && stamps.of(provenance?.storedPassword),
       userAgent: request.headers['user-agent']?.slice(0, MAX_USER_AGENT),
@@ -89,6 +103,7 @@ export class SessionRepository implements SecurityContextRepository {
       idleMs,
       endsAt: now + absoluteMs,
       capped: cap !== undefined,
+      ...hasOwnUsers && users === undefined && { byPassword: true },
       ...link && { link },
       ...lookupName && { lookupName },
       ...device && { device }

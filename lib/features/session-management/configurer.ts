@@ -2,7 +2,6 @@ import { invalidOption } from '../../errors/configuration.js'
 import { DEFAULT_POLICY, type SessionCreationPolicy, type SessionPolicy } from '../../sessions/policy.js'
 import { expectBoolean, expectInteger, expectNumber, expectOneOf } from '../../support/expect.js'
 import { expectUrl, withFlag } from '../../web/answers/urls.js'
-import { exchangeOf } from '../../web/exchange.js'
 import { placeholder } from '../../web/filters/step.js'
 import type { HttpSecurity } from '../../web/http-security.js'
 import { logoutFlow } from '../../web/login/logout-flow.js'
@@ -77,10 +76,11 @@ export class SessionManagementConfigurer {
     if (maximum === undefined && (this.#preventsLogin || this.#expiredUrl)) {
       throw invalidOption('maxSessionsPreventsLogin() and expiredUrl() have no effect without a cap.', 'add maximumSessions(1).')
     }
-    http.setSharedObject(SESSION_POLICY, { ...this.#policy, cap: maximum === undefined ? undefined : { maximum, preventsLogin: this.#preventsLogin } })
-    if (this.#fixation === 'newSession' && !http.getSharedObject(SESSION_STRATEGY)) {
-      http.setSharedObject(SESSION_STRATEGY, { onAuthentication: (_authentication, request) => exchangeOf(request).session?.dropDataAtLogin() })
-    }
+    const cap = maximum === undefined ? undefined : { maximum, preventsLogin: this.#preventsLogin }
+    const dropsDataAtLogin = this.#fixation === 'newSession'
+    http.setSharedObject(SESSION_POLICY, { ...this.#policy, cap, dropsDataAtLogin })
+    // The policy does the work. Under `newSession`, an application's configurer may count on a strategy to hand on to.
+    if (dropsDataAtLogin && !http.getSharedObject(SESSION_STRATEGY)) http.setSharedObject(SESSION_STRATEGY, { onAuthentication () {} })
   }
 
   configure (http: HttpSecurity): void {

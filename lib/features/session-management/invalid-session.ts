@@ -19,7 +19,7 @@ export function invalidSessions (url: string, routing: Routing): InvalidSessions
 
   function answer (exchange: Exchange): boolean {
     const { session, request } = exchange
-    if (!session || session.stored || isScript(request)) return false
+    if (!session || session.stored || session.isReplaced || isScript(request)) return false
     // With the dead cookie left in place, every later request would be sent here too.
     if (session.carrier.sentCookie) session.carrier.forget()
     if (anyMatches(destination, exchange)) return false

@@ -4,8 +4,7 @@ import type { UserDetailsService } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
 import { authenticationOfUser } from '../../authentication/authentication.js'
 import { badCredentials } from '../../authentication/failures.js'
-import { loadActiveUser } from '../../authentication/users/active-user.js'
-import { expectUserService } from '../../authentication/users/load-user.js'
+import { expectUserService, findActiveUser } from '../../authentication/users/load-user.js'
 import { andThen } from '../../support/awaitable.js'
 import { expectFunction } from '../../support/expect.js'
 import type { HttpSecurity } from '../../web/http-security.js'
@@ -65,7 +64,7 @@ export class X509Configurer {
         return certificate && andThen(extract(certificate, request), (name) => name ? { name } : undefined)
       },
       async userOf ({ name }) {
-        const user = await loadActiveUser(users, name)
+        const { user } = await findActiveUser(users, name, http.runtime.inTime) ?? {}
         if (!user) throw badCredentials()
         return authenticationOfUser(user, users)
       }

@@ -1,5 +1,5 @@
 import { flatCopy } from '../../support/plain-data.js'
-import { applyCap, MAX_LOGINS_PER_USER } from '../cap.js'
+import { applyCap, beyondBound, MAX_LOGINS_PER_USER } from '../cap.js'
 import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore, StoredSession } from '../store.js'
 import { compactor } from './compact.js'
 import { Pool } from './pool.js'
@@ -51,7 +51,7 @@ export function memorySessions (maxAnonymousBytes: number, maxSignedInBytes: num
     const { account } = login
     if (!cap) {
       const isFull = keysOf(account).length >= MAX_LOGINS_PER_USER
-      for (const { key } of isFull ? sessionsOf(account).slice(0, 1 - MAX_LOGINS_PER_USER) : []) remove(key)
+      for (const { key } of isFull ? beyondBound(sessionsOf(account), login) : []) remove(key)
       return { admitted: true, evicted: [] }
     }
     const { admitted, surplus, superseded } = applyCap(sessionsOf(account), login, cap)

@@ -100,7 +100,13 @@ if index then
       redis.call('zrem', index, rivals[at])
     end
   elseif redis.call('zcard', index) >= ${MAX_LOGINS_PER_USER} then
-    local logins = leastRecentFirst()
+    local source, logins = nil, {}
+    for at = 3, #ARGV, 2 do
+      if ARGV[at] == 'source' then source = ARGV[at + 1] end
+    end
+    for _, login in ipairs(leastRecentFirst()) do
+      if login.source == source then logins[#logins + 1] = login end
+    end
     for at = 1, #logins + 1 - ${MAX_LOGINS_PER_USER} do remove(logins[at].key) end
   end
   enlist(index, KEYS[1], ARGV[1])

@@ -1,10 +1,10 @@
 import { shardOf } from '../../sessions/session-id.js'
-import { applyCap, MAX_LOGINS_PER_USER } from '../cap.js'
-import type { Admission, LoginRecord, SessionCap, SessionStore } from '../store.js'
+import { applyCap, beyondBound, MAX_LOGINS_PER_USER } from '../cap.js'
+import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore } from '../store.js'
 import type { Connection, Runner } from './runner.js'
 import { LOCKS, NOBODY, SESSIONS } from './schema.js'
 import { columnsOf, liveSessionOf, LOGIN_COLUMNS, rowOf, SESSION_COLUMNS, sessionOf } from './session-rows.js'
-import { BATCH_SIZE, batchesOf, upsert } from './statements.js'
+import { batchesOf, upsert } from './statements.js'
 
 const ADMITTED: Admission = { admitted: true, evicted: [] }
 
@@ -27,14 +27,14 @@ async function remove ({ db }: Connection, keys: readonly string[]): Promise<voi
 async function makeRoom (connection: Connection, login: LoginRecord, cap: SessionCap | undefined): Promise<Admission> {
   const { db, sql } = connection
   const logins = byAccount(connection, login.account)
+  const readAll = async (): Promise<LiveSession[]> => (await logins.select(LOGIN_COLUMNS).orderBy('last_seen_at').execute()).map(liveSessionOf)
   if (!cap) {
-    const oldest = await logins.select('id').orderBy('last_seen_at', 'desc').limit(sql.lit(BATCH_SIZE)).offset(sql.lit(MAX_LOGINS_PER_USER - 1)).execute()
-    await remove(connection, oldest.map(({ id }) => id))
+    const isFull = await logins.select('id').limit(sql.lit(1)).offset(sql.lit(MAX_LOGINS_PER_USER - 1)).executeTakeFirst()
+    if (isFull) await remove(connection, beyondBound(await readAll(), login).map(({ key }) => key))
     return ADMITTED
   }
 
-  const rows = await logins.select(LOGIN_COLUMNS).orderBy('last_seen_at').execute()
-  const { admitted, surplus, superseded } = applyCap(rows.map(liveSessionOf), login, cap)
+  const { admitted, surplus, superseded } = applyCap(await readAll(), login, cap)
   if (!admitted) return { admitted, evicted: [] }
   await remove(connection, superseded.map(({ key }) => key))
   const evicted = surplus.map(({ key }) => key)

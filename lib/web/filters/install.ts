@@ -25,19 +25,19 @@ export function installFilters (fastify: FastifyInstance, chains: readonly Filte
   for (const phase of PHASES) {
     for (const { name, halves } of slotsOf(chains, phase, debug)) {
       if (phase === 'onSend') fastify.addHook(phase, named(name, sendHook(halves)))
-      else fastify.addHook(phase as 'onRequest', named(name, requestHook(halves)))
+      else fastify.addHook(phase as 'onRequest', named(name, requestHook(name, halves)))
     }
   }
 }
 
-function requestHook (halves: Slot['halves']): (request: FastifyRequest, reply: FastifyReply, done: Done) => void {
+function requestHook (name: string, halves: Slot['halves']): (request: FastifyRequest, reply: FastifyReply, done: Done) => void {
   if (halves.every((half) => !half || half.work === NOTHING)) return (_request, _reply, done) => done()
   return (request, _reply, done) => {
     const exchange = findExchange(request)
     const half = exchange?.chain && halves[exchange.chain.index]
     if (!half) done()
     else if (half.work) runStep(half.work, exchange, done)
-    else runFilter(half.hook, exchange, done)
+    else runFilter(name, half.hook, exchange, done)
   }
 }
 

@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import type { FilterHook } from '../../../types/http.js'
+import { expectAuthentication } from '../../authentication/authentication.js'
 import { isSecurityError } from '../../errors/refusals.js'
 import { isThenable } from '../../support/awaitable.js'
 import { asError, refuse } from '../answers/refuse.js'
@@ -26,14 +27,26 @@ export function callHook (hook: FilterHook, { request, reply }: Exchange, finish
 }
 
 /** Runs one half of a filter. Once it has replied, Fastify is never told to go on. */
-export function runFilter (hook: FilterHook, exchange: Exchange, done: Done): void {
+export function runFilter (name: string, hook: FilterHook, exchange: Exchange, done: Done): void {
   const { request, reply } = exchange
   const status = reply.raw.statusCode
-  const was404 = request.is404
-  callHook(hook, exchange, (error) => {
+  const { is404: was404, authentication } = request
+  callHook(hook, exchange, (thrown) => {
+    const malformed = request.authentication === authentication ? undefined : malformedUser(name, exchange)
+    const error = thrown ?? malformed
     if (!error && !exchange.hasReplied && request.is404 === was404 && reply.raw.statusCode !== status) forgetFailure(reply, status)
     settle(exchange, was404, error, done)
   })
+}
+
+function malformedUser (filter: string, exchange: Exchange): Error | undefined {
+  try {
+    expectAuthentication(exchange.request.authentication, `The filter "${filter}"`)
+    return undefined
+  } catch (error) {
+    exchange.authenticateAs(null)
+    return asError(error)
+  }
 }
 
 /** The same for a built-in step, which nearly always returns at once. None hands the reply to the application before its first await. */

@@ -18,7 +18,7 @@ const CONTROL = /[\x00-\x1f\x7f-\x9f\u2028\u2029]/
 // eslint-disable-next-line no-control-regex
 const DOT_SEGMENT = /[/\x00]\.\.?(?:[/\x00;]|$)/
 
-const rejected = (what: string, option?: string): RequestError => new RequestError(400, 'FST_SEC_REQUEST_REJECTED',
+export const rejected = (what: string, option?: string): RequestError => new RequestError(400, 'FST_SEC_REQUEST_REJECTED',
   `The request was rejected because ${what}.${option === undefined ? '' : ` The firewall option ${option} would allow it.`}`)
 
 export function expectFirewallOptions (options: FirewallOptions): FirewallOptions {

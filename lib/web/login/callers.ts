@@ -2,7 +2,7 @@ import { isIPv4, isIPv6 } from 'node:net'
 
 /** A database or a directory may ignore case, accents, width and spaces, so all such spellings are one name here. */
 export const foldName = (name: string): string =>
-  name.normalize('NFKD').toLowerCase().toUpperCase().toLowerCase().replace(/[\p{M}\p{Z}\p{Cc}\p{Default_Ignorable_Code_Point}]/gu, '').replaceAll('ς', 'σ')
+  name.normalize('NFKD').toLowerCase().toUpperCase().toLowerCase().replace(/[\p{M}\p{Z}\p{Cc}\p{Cf}\p{Default_Ignorable_Code_Point}]/gu, '').replaceAll('ς', 'σ')
 
 /** An IPv4 address, or the /64 of an IPv6 one, of which a single customer has all. What is neither shares one counter. */
 export function networkOf (ip: string | undefined): string {

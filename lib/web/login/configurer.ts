@@ -80,7 +80,8 @@ const NO_CREDENTIALS: Credentials = { kind: 'password' }
 async function signIn (exchange: Exchange, definition: LoginDefinition, flow: LoginFlow, answers: LoginAnswers): Promise<void> {
   let authentication
   try {
-    authentication = await flow.login(exchange, await definition.credentials(exchange.request) ?? NO_CREDENTIALS)
+    const credentials = await exchange.runtime.inTime('A login\'s credentials()', definition.credentials(exchange.request))
+    authentication = await flow.login(exchange, credentials ?? NO_CREDENTIALS)
   } catch (error) {
     if (error instanceof AuthenticationError) return await answers.failed(exchange, error)
     throw error

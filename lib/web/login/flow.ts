@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { Credentials, UserAuthentication } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
+import { type AccountGate, withAccountGate } from '../../authentication/account-gate.js'
 import { toAuthentication } from '../../authentication/authentication.js'
 import { attemptedName, isWellFormedPassword } from '../../authentication/credentials.js'
 import { providerNotFound } from '../../authentication/failures.js'
@@ -8,8 +9,9 @@ import { redact } from '../../errors/redact.js'
 import { AuthenticationError, isSecurityError, type SecurityError, unavailable } from '../../errors/refusals.js'
 import type { Exchange } from '../exchange.js'
 import type { HttpSecurity } from '../http-security.js'
-import { REMEMBER_ME_SERVICES, SECURITY_CONTEXT_REPOSITORY, SESSION_STRATEGY } from '../shared-objects.js'
+import { REMEMBER_ME_SERVICES } from '../shared-objects.js'
 import { LOGIN_GUARD } from '../wiring.js'
+import { askInTime, loginKeeper } from './keep-login.js'
 
 export type DetailsSource = (request: FastifyRequest) => Awaitable<unknown>
 
@@ -35,17 +37,17 @@ export const asSecurityError = (error: unknown): SecurityError =>
   isSecurityError(error) ? error : unavailable('FST_SEC_AUTHENTICATION_UNAVAILABLE', redact(error))
 
 /** Call it in `configure`, when the shared objects are final. */
-export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: DetailsSource = remoteAddress, manager = http.manager): LoginFlow {
-  const { events, proofs } = http.runtime
+export function loginFlow (http: HttpSecurity, mechanism: string, detailsSource: DetailsSource = remoteAddress, manager = http.manager): LoginFlow {
+  const { events, proofs, inTime } = http.runtime
   const guard = http.getSharedObject(LOGIN_GUARD)
-  const strategy = http.getSharedObject(SESSION_STRATEGY)
-  const repository = http.getSharedObject(SECURITY_CONTEXT_REPOSITORY)
+  const keepLogin = loginKeeper(http)
+  const detailsOf: DetailsSource = (request) => inTime('The details source', detailsSource(request))
   const rememberMe = http.getSharedObject(REMEMBER_ME_SERVICES)
 
   async function check ({ request }: Exchange, credentials: Credentials): Promise<UserAuthentication> {
     if (!manager) throw providerNotFound()
     const details = credentials.details ?? await detailsOf(request)
-    const attempt = (): Promise<UserAuthentication> => manager.attempt({ ...credentials, details })
+    const attempt = (gate?: AccountGate): Promise<UserAuthentication> => manager.attempt(withAccountGate({ ...credentials, details }, gate))
     // Malformed credentials fail unhashed and are no guess. Counted, they could flood the counters for free.
     if (credentials.kind !== 'password' || !isWellFormedPassword(credentials)) return await attempt()
     try {
@@ -56,16 +58,8 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
     }
   }
 
-  async function keep ({ request, reply, session }: Exchange, authentication: UserAuthentication): Promise<UserAuthentication> {
-    await strategy?.onAuthentication(authentication, request, reply)
-    await repository?.save(authentication, request, reply)
-    await session?.renewAfterLogin()
-    return authentication
-  }
-
-  async function keepAndRemember (exchange: Exchange, authentication: UserAuthentication): Promise<UserAuthentication> {
-    await keep(exchange, authentication)
-    await rememberMe?.loginSuccess(exchange.request, exchange.reply, authentication)
+  async function keep (exchange: Exchange, authentication: UserAuthentication, mayRemember: boolean): Promise<UserAuthentication> {
+    await keepLogin(exchange, authentication, mayRemember)
     return authentication
   }
 
@@ -90,21 +84,23 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsOf: Det
     authenticate: (exchange, credentials) => report(exchange, attemptedName(credentials), () => check(exchange, credentials)),
 
     admit: succeed,
-    resume: detailsOf === remoteAddress
+    resume: detailsSource === remoteAddress
       ? succeed
       : (exchange, authentication) => report(exchange, authentication.name, async () => toAuthentication(authentication, { details: await detailsOf(exchange.request) })),
-    establish: (exchange, authentication) => report(exchange, authentication.name, () => keep(exchange, authentication)),
+    establish: (exchange, authentication) => report(exchange, authentication.name, () => keep(exchange, authentication, false)),
 
     login: (exchange, credentials) => report(exchange, attemptedName(credentials), async () => {
       try {
-        return await keepAndRemember(exchange, await check(exchange, credentials))
+        return await keep(exchange, await check(exchange, credentials), true)
       } catch (error) {
-        if (error instanceof AuthenticationError) await rememberMe?.loginFail(exchange.request, exchange.reply)
+        if (error instanceof AuthenticationError && rememberMe) {
+          await askInTime(exchange, rememberMe, 'loginFail()', rememberMe.loginFail(exchange.request, exchange.reply))
+        }
         throw error
       }
     }),
     // Any site can link to a callback, so its failure leaves the remember-me cookie alone.
     loginBy: (exchange, verify) => report(exchange, undefined, async () =>
-      await keepAndRemember(exchange, toAuthentication(await verify(), { details: await detailsOf(exchange.request) })))
+      await keep(exchange, toAuthentication(await verify(), { details: await detailsOf(exchange.request) }), true))
   }
 }

@@ -6,8 +6,9 @@ import { UNAUTHENTICATED } from '../answers/send.js'
 import { pathOf, withFlag } from '../answers/urls.js'
 import { exchangeOf } from '../exchange.js'
 import type { HttpSecurity } from '../http-security.js'
+import { requestCacheOf } from '../request-cache.js'
 import type { Forward } from '../routes/forwards.js'
-import { REQUEST_CACHE, SECURITY_CONTEXT_REPOSITORY } from '../shared-objects.js'
+import { SECURITY_CONTEXT_REPOSITORY } from '../shared-objects.js'
 import { DEFAULT_LOGIN_URL, ENDPOINTS, ENTRY_POINTS, LOGIN_PAGE_FACTS, OPEN_REQUESTS } from '../wiring.js'
 import { askToSignIn, type LoginAnswers, loginAnswers } from './answers.js'
 import type { LoginSettings } from './options.js'
@@ -51,7 +52,7 @@ export const answersOf = (http: HttpSecurity, settings: LoginSettings): LoginAns
   failureForward: forwardOf(http, settings, 'failureForwardUrl'),
   successHandler: settings.successHandler,
   failureHandler: settings.failureHandler,
-  requestCache: http.getSharedObject(REQUEST_CACHE)
+  requestCache: requestCacheOf(http)
 })
 
 export const missingUsers = (http: HttpSecurity, feature: string): ConfigurationError =>

@@ -1,12 +1,13 @@
 import type { UserAuthentication } from '../../../types/authentication.js'
-import type { LogoutHandler } from '../../../types/http.js'
 import { isSignedIn } from '../../authentication/authentication.js'
 import { redact } from '../../errors/redact.js'
 import { isSecurityError, RequestError } from '../../errors/refusals.js'
 import type { Exchange } from '../exchange.js'
 import type { HttpSecurity } from '../http-security.js'
 import { REMEMBER_ME_SERVICES, SECURITY_CONTEXT_REPOSITORY } from '../shared-objects.js'
+import { noteCookie } from '../head.js'
 import { LOGOUT_STEPS } from '../wiring.js'
+import { askInTime } from './keep-login.js'
 
 /** `user` is for a session whose login no longer counts. */
 export type LogoutFlow = (exchange: Exchange, user?: UserAuthentication) => Promise<void>
@@ -20,20 +21,22 @@ export function logoutFlow (http: HttpSecurity): LogoutFlow {
   return async (exchange, user) => {
     const { request, reply, session, runtime } = exchange
     const authentication = user ?? (isSignedIn(request.authentication) ? request.authentication : null)
-    const steps: LogoutHandler[] = [
-      ...handlers,
-      () => rememberMe?.logout(request, reply, authentication),
+    // A step that returns `reply.clearCookie(…)` must not make us wait for the reply.
+    const ask = (callee: object, what: string, result: unknown): unknown => result === reply ? undefined : askInTime(exchange, callee, what, result)
+    const steps: Array<() => unknown> = [
+      ...handlers.map((handler) => () => ask(handler, 'A logout handler', handler(request, reply, authentication))),
+      () => (authentication ?? session?.stored?.login) && session?.noteSignOut(runtime.logins.rememberedMs),
+      () => rememberMe && ask(rememberMe, 'The logout of remember-me', rememberMe.logout(request, reply, authentication)),
       () => invalidateSession ? session?.end({ clearCookie: true }) : session?.signOutKeepingData(),
-      () => repository?.save(null, request, reply)
+      () => repository && ask(repository, 'The security-context repository', repository.save(null, request, reply))
     ]
+    noteCookie(exchange)
 
     // Each step runs even if an earlier one failed, but the logout is then not reported as done.
     const failures: unknown[] = []
     for (const step of steps) {
       try {
-        // A handler that returns `reply.clearCookie(…)` must not make us wait for the reply.
-        const result = step(request, reply, authentication)
-        if (result !== reply) await result
+        await step()
       } catch (error) {
         failures.push(error)
       }

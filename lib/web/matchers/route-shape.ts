@@ -1,5 +1,6 @@
 import { AntPattern } from './ant-pattern.js'
-import { comparablePath, type Routing, segmentsOf } from './target.js'
+import { RouteTemplate } from './route-template.js'
+import { comparablePath, type Routing, segmentsOf, trimSlash } from './target.js'
 
 /** What is known at start-up about the paths that a route can receive. */
 export class RouteShape {
@@ -11,6 +12,7 @@ export class RouteShape {
   readonly #routing: Routing
   readonly #isOpenEnded: boolean
   #pattern: AntPattern | undefined
+  #template: RouteTemplate | undefined
 
   constructor (url: string, routing: Routing) {
     const comparable = comparablePath(url.replace(/\/+/g, '/'), routing)
@@ -22,6 +24,21 @@ export class RouteShape {
     this.path = end < 0 && !this.leading.includes(undefined) ? comparable : undefined
     this.#isOpenEnded = end >= 0
     this.#routing = routing
+  }
+
+  /** Whether it takes whatever no other route does. */
+  get isCatchAll (): boolean {
+    return this.url === '*' || this.url === '/*'
+  }
+
+  get template (): RouteTemplate {
+    this.#template ??= new RouteTemplate(this.url.replace(/\/+/g, '/'))
+    return this.#template
+  }
+
+  /** The path that the route's handler takes a request with these parameters to have. */
+  pathWith (params: Readonly<Record<string, unknown>>): string {
+    return trimSlash(this.template.fill(params), this.#routing)
   }
 
   /** False only if the pattern surely matches none of the route's paths. */

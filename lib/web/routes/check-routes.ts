@@ -1,19 +1,20 @@
-import { compileRequirement } from '../../authorization/requirement.js'
 import { ConfigurationError } from '../../errors/configuration.js'
-import { expectKeys, expectNoTypos } from '../../support/expect.js'
 import { coverageOf, type FilterChainProxy } from '../filter-chain-proxy.js'
 import { RouteShape } from '../matchers/route-shape.js'
 import type { Runtime } from '../runtime.js'
+import { contextsOf } from './contexts.js'
+import { ownRules, requirementOf } from './declared-option.js'
 import { describeRoute, type Route } from './route.js'
 
 /** Once all routes are known: compiles each `authorize`, and makes sure that some chain will enforce it. */
-export function checkRoutes (proxy: FilterChainProxy, { routes, routing, events }: Runtime): void {
+export function checkRoutes (proxy: FilterChainProxy, runtime: Runtime): void {
+  const { routes, events } = runtime
   const uncovered: string[] = []
+  checkNotFoundHandlers(proxy, runtime)
   for (const route of routes.all) {
-    if (![route.shape.url, `${route.shape.url}/`].includes(route.options.url)) route.shape = new RouteShape(route.options.url, routing)
-    const what = `The route ${describeRoute(route)}`
-    const declared = declaredRules(route, what)
-    if (declared.length > 0) route.requirement = compileRequirement(declared[0], proxy.hierarchy, `The authorize option of ${describeRoute(route)}`)
+    const name = describeRoute(route)
+    const what = `The route ${name}`
+    route.requirement = requirementOf(ownRules(route.options, what), route.inherited, proxy.hierarchy, name)
 
     expectOpenIfLoginPage(route, proxy, what)
     for (const method of route.methods) {
@@ -36,16 +37,14 @@ function expectOpenIfLoginPage ({ requirement, methods, shape }: Route, { chains
   }
 }
 
-/** A key that is present counts even if its value is undefined, which is then an error and never "no rule". */
-function declaredRules ({ options }: Route, what: string): unknown[] {
-  const holders: Array<{ authorize?: unknown }> = [options, options.config ?? {}]
-  for (const holder of holders) expectNoTypos(Object.keys(holder), ['authorize'], what)
-  if ('authorization' in options && !('authorize' in options)) expectKeys({ authorization: true }, ['authorize'], what)
-  const declared = holders.filter((holder) => 'authorize' in holder).map((holder) => holder.authorize)
-  if (new Set(declared).size > 1) {
-    throw new ConfigurationError('FST_SEC_INVALID_AUTHORIZE', `${what} has both authorize and config.authorize.`, 'keep one of them.')
+function checkNotFoundHandlers (proxy: FilterChainProxy, { fastify, routes, routing }: Runtime): void {
+  for (const instance of routes.notFound.complete(proxy.hierarchy)) {
+    const hooked = contextsOf(instance).includes(fastify)
+    const shape = new RouteShape(`${instance.prefix}/*`, routing)
+    const coverages = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'].map((method) => coverageOf(proxy, method, shape))
+    if (hooked && coverages.some(({ chains }) => chains.length > 0)) continue
+    throw unenforced(`The not-found handler of ${instance.prefix || '/'}`, hooked, coverages.every(({ ignored }) => ignored))
   }
-  return declared
 }
 
 function unenforced (what: string, hooked: boolean, ignored: boolean): ConfigurationError {

@@ -4,10 +4,13 @@ import { isSecurityError, RequestError } from '../../errors/refusals.js'
 import { callSite } from '../../support/call-site.js'
 import { refuse } from '../answers/refuse.js'
 import { findExchange } from '../exchange.js'
-import { RouteShape } from '../matchers/route-shape.js'
 import type { Routing } from '../matchers/target.js'
+import { Addresses } from './addresses.js'
+import { contextsOf } from './contexts.js'
 import { Forwards } from './forwards.js'
-import type { Route } from './route.js'
+import { NotFoundHandlers } from './not-found.js'
+import { PluginOptions } from './plugin-options.js'
+import type { Route, RouteAddress } from './route.js'
 
 const STAMP = Symbol('fastify-security.route')
 
@@ -18,14 +21,19 @@ const CORS_ROUTE = '└── * (OPTIONS)'
 
 /** Every route of the application. A route that it has not seen is never served. */
 export class RouteTable {
-  readonly all: Route[] = []
+  /** Empty until the application is ready. */
+  all: readonly Route[] = []
   readonly forwards = new Forwards()
   /** True once the application is ready, and each `authorize` is compiled. */
   isComplete = false
-  readonly #routing: Routing
+  readonly #plugins = new PluginOptions()
+  readonly notFound = new NotFoundHandlers(this.#plugins)
+  readonly #addresses: Addresses
+  /** Later onRoute hooks may yet move a route, so the addresses are read last. */
+  readonly #declared: Array<{ readonly route: Omit<Route, keyof RouteAddress>, readonly address: () => RouteAddress }> = []
 
   constructor (routing: Routing) {
-    this.#routing = routing
+    this.#addresses = new Addresses(routing)
   }
 
   watch (fastify: FastifyInstance): void {
@@ -36,14 +44,24 @@ export class RouteTable {
     }
     const add = this.#add.bind(this)
     fastify.addHook('onRoute', function (options) {
+      const route = add(options, this, true)
       // A copy, since routes may share one config object.
-      options.config = { ...options.config, [STAMP]: add(options, this, true) } as Config
-      options.errorHandler = translating(options.errorHandler)
+      options.config = { ...options.config, [STAMP]: route } as Config
+      route.errorHandler = translating(options.errorHandler)
+      options.errorHandler = route.errorHandler
     })
-    // A child context is an object that inherits from its parent's. Routes out there get none of our hooks.
-    for (let outer: unknown = fastify; isInstance(outer = Object.getPrototypeOf(outer));) {
-      outer.addHook('onRoute', function (options) { add(options, this, false) })
-    }
+    // Routes out there get none of our hooks.
+    const outer = contextsOf(fastify).slice(1)
+    for (const context of outer) context.addHook('onRoute', function (options) { add(options, this, false) })
+
+    const root = outer.at(-1) ?? fastify
+    this.#plugins.watch(root)
+    this.notFound.watch(root)
+  }
+
+  /** Call it once all routes are registered. */
+  locate (): void {
+    this.all = this.#declared.splice(0).map(({ route, address }) => Object.assign(route, address()))
   }
 
   /** The route behind a request's config. A request for no route has none. */
@@ -53,15 +71,14 @@ export class RouteTable {
     throw new RequestError(500, 'FST_SEC_ROUTE_BEFORE_PLUGIN', 'This route was declared where the security plugin could not read its rules.')
   }
 
-  #add (options: RouteOptions, instance: FastifyInstance, hooked: boolean): Route {
-    const site = options.authorize ?? options.config?.authorize ? callSite() : undefined
-    const route = { options, instance, hooked, site, admitted: undefined, methods: [options.method].flat(), shape: new RouteShape(options.url, this.#routing), requirement: undefined }
-    this.all.push(route)
+  #add (options: RouteOptions, instance: FastifyInstance, hooked: boolean): Omit<Route, keyof RouteAddress> {
+    const inherited = this.#plugins.around(instance)
+    const site = (options.authorize ?? options.config?.authorize ?? inherited[0]) ? callSite() : undefined
+    const route = { options, instance, hooked, site, inherited, errorHandler: undefined, admitted: undefined, requirement: undefined }
+    this.#declared.push({ route, address: this.#addresses.watch(options, instance) })
     return route
   }
 }
-
-const isInstance = (value: unknown): value is FastifyInstance => typeof value === 'object' && value !== null && 'addHook' in value
 
 /** A route's own error handler runs before all others, so refusals are ours whatever the application set. */
 function translating (own: RouteOptions['errorHandler']): RouteOptions['errorHandler'] {

@@ -4,21 +4,33 @@ import type { CallSite } from '../../support/call-site.js'
 import type { FilterChain } from '../filter-chain.js'
 import type { RouteShape } from '../matchers/route-shape.js'
 
-/** One of the application's routes, or one of our endpoints. */
-export interface Route {
+/** Where the router has put a route, after every onRoute hook had its say. */
+export interface RouteAddress {
+  readonly methods: readonly string[]
+  readonly shape: RouteShape
+  /** For the root of a prefix that ends in a slash: its URL without one, whose rules must pass too. */
+  readonly canonical: RouteShape | undefined
+  /** Its handler's other URLs. */
+  readonly aliases: readonly RouteShape[]
+  readonly servesFiles: boolean
+}
+
+/** One of the application's routes, or one of our endpoints. Its address and requirement are final once the application is ready. */
+export interface Route extends RouteAddress {
   /** Fastify's own object, so that changes by later onRoute hooks are seen. */
   readonly options: RouteOptions
   readonly instance: FastifyInstance
-  readonly methods: readonly string[]
   /** False for a route beyond the context in which the plugin was registered. */
   readonly hooked: boolean
   /** Known for a route that has an `authorize` option. */
   readonly site: CallSite | undefined
+  /** The `authorize` options of the plugins around it. */
+  readonly inherited: readonly unknown[]
+  /** The one that we gave it. */
+  errorHandler: RouteOptions['errorHandler']
   /** What the firewall made of a request for exactly the route's URL, which it need not work out again. */
   admitted: { url: string, method: string, path: string, comparable: string, chain: FilterChain | undefined } | undefined
-  /** Both are final once the application is ready. */
-  shape: RouteShape
   requirement: Requirement | undefined
 }
 
-export const describeRoute = ({ methods, shape }: Route): string => `${methods.join(',')} ${shape.url}`
+export const describeRoute = ({ methods, shape }: RouteAddress): string => `${methods.join(',')} ${shape.url}`

@@ -14,14 +14,14 @@ export interface ForwardTarget {
 
 /** Runs the target's handler within this request. Gives false if the target's `authorize` refuses. */
 export async function runTarget (exchange: Exchange, target: ForwardTarget, statusCode: number): Promise<boolean> {
-  const { request, reply } = exchange
+  const { request, reply, runtime } = exchange
   const { requirement } = target.route
   // Fastify remembers `originalUrl` when it is first read.
   void request.originalUrl
   request.raw.url = target.url
   request.params = { ...target.params }
   request.query = { ...target.query }
-  if (requirement && !await satisfies(requirement, request.authentication, request)) return false
+  if (requirement && !await runtime.inTime('An access check', satisfies(requirement, request.authentication, request))) return false
 
   reply.code(statusCode).serializer((payload: unknown) => target.serialize(payload, reply))
   try {

@@ -4,8 +4,8 @@ import { KEYWORDS } from '../../authorization/conditions.js'
 import type { Requirement } from '../../authorization/requirement.js'
 import { andThen, thenWith } from '../../support/awaitable.js'
 import type { Exchange } from '../exchange.js'
-import type { Target } from '../matchers/target.js'
-import type { Route } from '../routes/route.js'
+import type { RouteShape } from '../matchers/route-shape.js'
+import type { Alias, Readings, Target } from '../matchers/target.js'
 import type { Rule } from './rule.js'
 import { ruleIndex } from './rule-index.js'
 
@@ -36,32 +36,67 @@ function decideOn (rules: readonly Rule[], requirement: Requirement | undefined,
 export class RuleBook {
   readonly all: readonly Rule[]
   readonly #near: ReturnType<typeof ruleIndex>
-  readonly #byRoute = new Map<Route, Map<string, readonly Rule[]>>()
+  readonly #byShape = new Map<RouteShape, Map<string, readonly Rule[]>>()
 
   constructor (rules: readonly Rule[]) {
     this.all = rules
     this.#near = ruleIndex(rules)
   }
 
-  /** The rules that one of a route's requests could match. Their number then no longer matters. */
-  candidates (route: Route, method: string): readonly Rule[] {
-    return this.#byRoute.get(route)?.get(method) ?? this.#learn(route, method)
-  }
-
-  #learn (route: Route, method: string): readonly Rule[] {
-    const rules = this.#near(route.shape).filter(({ matcher }) => matcher.reach(method, route.shape) !== 'never')
-    this.#byRoute.set(route, (this.#byRoute.get(route) ?? new Map<string, readonly Rule[]>()).set(method, rules))
-    return rules
+  /** The rules that a path of this shape could match. Their number then no longer matters. */
+  candidates (shape: RouteShape, method: string): readonly Rule[] {
+    return this.#byShape.get(shape)?.get(method) ?? this.#learn(shape, method)
   }
 
   /** Everything but the route's `check`. What neither a rule nor a route option covers is denied. */
   decide (exchange: Exchange, authentication: Authentication | null): Awaitable<Decision> {
-    const { route, method, secondReading } = exchange
-    const first = decideOn(route ? this.candidates(route, method) : this.all, route?.requirement, authentication, exchange)
-    return secondReading ? this.#decideAgain(first, route?.requirement, authentication, secondReading) : first
+    const own = decideOn(this.#rulesFor(exchange), exchange.requirement, authentication, exchange)
+    return exchange.readings ? this.#narrow(own, exchange.readings, exchange, authentication) : own
   }
 
-  #decideAgain (first: Awaitable<Decision>, requirement: Requirement | undefined, authentication: Authentication | null, target: Target): Awaitable<Decision> {
-    return andThen(first, (decision) => decision.granted ? decideOn(this.all, requirement, authentication, target) : decision)
+  /** The first refusal that any of the readings meets. */
+  refusalOf (readings: Readings, exchange: Exchange, authentication: Authentication | null): Awaitable<Decision | undefined> {
+    const { variants, aliases } = readings
+    const judges = [
+      ...variants.map((variant) => () => decideOn(this.#rulesFor(variant), exchange.requirement, authentication, variant)),
+      ...aliases.map((alias) => () => this.#decideOnAlias(alias, exchange, authentication))
+    ]
+    const unlessGranted = (decision: Decision | undefined): Decision | undefined => decision?.granted ? undefined : decision
+    return judges.reduce<Awaitable<Decision | undefined>>(
+      (earlier, judge) => andThen(earlier, (refusal) => refusal ?? andThen(judge(), unlessGranted)), undefined)
+  }
+
+  /**
+   * Whether an alias's rule holds for a request that `own` decides. One that comes later does not, unless it is for
+   * that one path: `/users` can be open before a rule for `/users/*`, which also matches `/users/`.
+   */
+  outranks (rule: Rule, own: Rule | undefined): boolean {
+    return rule.matcher.literal !== undefined || own === undefined || this.all.indexOf(rule) < this.all.indexOf(own)
+  }
+
+  #narrow (own: Awaitable<Decision>, readings: Readings, exchange: Exchange, authentication: Authentication | null): Awaitable<Decision> {
+    return andThen(own, (decision) =>
+      decision.granted ? andThen(this.refusalOf(readings, exchange, authentication), (refusal) => refusal ?? decision) : decision)
+  }
+
+  #decideOnAlias (alias: Alias, exchange: Exchange, authentication: Authentication | null): Awaitable<Decision | undefined> {
+    const rule = this.#firstFor(alias)
+    if (!rule || rule.matcher.matches(exchange) || (alias.isGuess && rule.matcher.literal === undefined)) return undefined
+    if (!this.outranks(rule, this.#firstFor(exchange))) return undefined
+    return thenWith(rule, rule.access.grants(authentication, alias, rule.matcher), decisionBy)
+  }
+
+  #firstFor (target: Target): Rule | undefined {
+    return this.#rulesFor(target).find(({ matcher }) => matcher.matches(target))
+  }
+
+  #rulesFor ({ shape, method }: Target): readonly Rule[] {
+    return shape ? this.candidates(shape, method) : this.all
+  }
+
+  #learn (shape: RouteShape, method: string): readonly Rule[] {
+    const rules = this.#near(shape).filter(({ matcher }) => matcher.reach(method, shape) !== 'never')
+    this.#byShape.set(shape, (this.#byShape.get(shape) ?? new Map<string, readonly Rule[]>()).set(method, rules))
+    return rules
   }
 }

@@ -5,12 +5,15 @@ import type { NewUser, PasswordPolicy, UserChanges, UserManager } from '../../..
 import { ConfigurationError } from '../../../errors/configuration.js'
 import { redact } from '../../../errors/redact.js'
 import { RequestError, unavailable } from '../../../errors/refusals.js'
+import { Turns } from '../../../support/turns.js'
 import { provenanceOf, vouch } from '../../authentication.js'
 import { isUsername, isWellFormedPassword } from '../../credentials.js'
 import { accountFailure, badCredentials, statusFailure } from '../../failures.js'
 import type { AuthenticationObserver, SignOutReason } from '../../observer.js'
+import { encodeInTime } from '../../passwords/encoder.js'
 import type { PasswordVerifier } from '../../passwords/verifier.js'
-import { acceptPassword, invalidUser, isNewUsername, readChanges } from './input.js'
+import { firstBySpelling, newUsernameProblem, storedFormOf } from '../usernames.js'
+import { acceptPassword, invalidUser, readChanges } from './input.js'
 import type { StoredChanges, UserTable } from './user-table.js'
 
 export interface ManagerSettings {
@@ -36,6 +39,7 @@ export class TableManager implements UserManager {
   readonly #settings: ManagerSettings
   /** By username, the value of `#signOuts` when they were last signed out. */
   readonly #signedOut = new LRUCache<string, number>({ maxSize: 10_000, sizeCalculation: () => 1 })
+  readonly #creating = new Turns()
   #signOuts = 0
 
   constructor (settings: ManagerSettings) {
@@ -44,13 +48,15 @@ export class TableManager implements UserManager {
 
   async createUser (user: NewUser): Promise<void> {
     const { authorities, ...flags } = readChanges(user)
-    const { username } = user
-    if (!isNewUsername(username)) throw invalidUser('A username must have no control characters, and no space at either end.')
+    const problem = newUsernameProblem(user.username)
+    if (problem) throw invalidUser(problem)
     if (!authorities) throw invalidUser('A user needs at least one role or authority.')
+    const username = storedFormOf(user.username)
     const password = await this.#encode(user.password, username)
-    if (!await ask(() => this.#settings.table.insert({ ...flags, username, password, authorities }), password)) {
-      throw new RequestError(409, 'FST_SEC_USER_EXISTS', 'This username is taken.')
-    }
+    // The table refuses only the same spelling, so two spellings must not be checked at once.
+    const isCreated = await this.#creating.take(username.normalize('NFC').toLowerCase(), async () =>
+      !await this.#find(user.username) && await ask(() => this.#settings.table.insert({ ...flags, username, password, authorities }), password))
+    if (!isCreated) throw new RequestError(409, 'FST_SEC_USER_EXISTS', 'This username is taken.')
   }
 
   async updateUser (given: UserChanges): Promise<void> {
@@ -101,11 +107,12 @@ export class TableManager implements UserManager {
   }
 
   async #find (username: string): Promise<UserDetails | undefined> {
-    return isUsername(username) ? await ask(() => this.#settings.table.find(username)) : undefined
+    return isUsername(username) ? await firstBySpelling(username, (spelling) => ask(() => this.#settings.table.find(spelling))) : undefined
   }
 
   async #encode (password: unknown, username: string): Promise<string> {
-    return await this.#settings.encoder.encode(await acceptPassword(password, username, this.#settings.policies))
+    const { encoder, policies, observer } = this.#settings
+    return await encodeInTime(encoder, await acceptPassword(password, username, policies, observer.inTime), observer.inTime)
   }
 
   async #update (user: UserDetails, changes: StoredChanges, expected?: string): Promise<boolean> {

@@ -1,0 +1,38 @@
+// Accounts come from databases, where a flag may be a boolean, a number, a BIT(1) or a word such as `N`.
+import type { UserDetails } from '../../types/authentication.js'
+
+/** Nothing for a value that says neither yes nor no. */
+export function truthOf (value: unknown): boolean | undefined {
+  const isBit = value instanceof Uint8Array && value.length === 1 && (value[0] === 0 || value[0] === 1)
+  const readable = value instanceof Uint8Array ? (isBit ? value[0] : Buffer.from(value).toString()) : value
+  if (typeof readable === 'object' || typeof readable === 'function') return undefined
+  const text = String(readable).trim()
+  if (/^(?:1|y|yes|t|true)$/i.test(text)) return true
+  return /^(?:0|n|no|f|false)$/i.test(text) ? false : undefined
+}
+
+const snakeCase = (name: string): string => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
+
+/** As a field, as a column, and as one of Spring's getters. */
+const spellingsOf = (name: string): string[] => [...new Set([name, snakeCase(name), `is${name.charAt(0).toUpperCase()}${name.slice(1)}`])]
+
+function valuesOf (user: UserDetails, names: readonly string[]): unknown[] {
+  return names.map((name) => {
+    const member: unknown = Reflect.get(user, name)
+    // A method that forgets to return must not pass for a flag that is absent.
+    return typeof member === 'function' ? (member as () => unknown).call(user) ?? null : member
+  })
+}
+
+/** A test for one state of an account, which may be named by itself or, as Spring does, by its opposite. Doubt bars the account. */
+function flag (name: string, opposite: string): (user: UserDetails) => boolean {
+  const [barring, allowing] = [spellingsOf(name), spellingsOf(opposite)]
+  return (user) =>
+    valuesOf(user, barring).some((value) => (value ?? '') !== '' && truthOf(value) !== false) ||
+    valuesOf(user, allowing).some((value) => value !== undefined && truthOf(value) !== true)
+}
+
+export const isDisabled = flag('disabled', 'enabled')
+export const isLocked = flag('accountLocked', 'accountNonLocked')
+export const isExpired = flag('accountExpired', 'accountNonExpired')
+export const hasExpiredPassword = flag('credentialsExpired', 'credentialsNonExpired')

@@ -1,0 +1,34 @@
+import { Records } from '../stores/records.js'
+import type { Store } from '../stores/store.js'
+
+/** For how long after a login a request may still arrive with the cookie from before it. */
+const IN_FLIGHT_MS = 60_000
+
+/** `replaced`: the browser was sent a new cookie. */
+export type Ending = 'replaced' | 'signedOut'
+
+/** The ids of sessions that a login or a logout ended. A request that still carries one was sent before that. */
+export class EndedSessions {
+  readonly #records: Records<{ readonly how: Ending }>
+
+  constructor (store: Store) {
+    this.#records = new Records(store, 'ended')
+  }
+
+  noteReplaced (id: string): Promise<void> {
+    return this.#records.put(id, { how: 'replaced' }, Date.now() + IN_FLIGHT_MS)
+  }
+
+  noteSignedOut (id: string, lifeMs: number): Promise<void> {
+    return this.#records.put(id, { how: 'signedOut' }, Date.now() + lifeMs)
+  }
+
+  /** The first of the ids that is known to have ended. */
+  async find (ids: readonly string[]): Promise<{ readonly id: string, readonly how: Ending } | undefined> {
+    for (const id of ids) {
+      const ended = await this.#records.get(id)
+      if (ended) return { id, how: ended.how }
+    }
+    return undefined
+  }
+}

@@ -1,0 +1,32 @@
+import type { Awaitable } from '../../types/common.js'
+import { unavailable } from '../errors/refusals.js'
+import { isThenable } from './awaitable.js'
+
+export const DEFAULT_CALLBACK_SECONDS = 5
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1
+
+/** Passes on what one of the application's callbacks returned, or rejects with a 503 if that takes too long. */
+export type InTime = <T>(what: string, result: Awaitable<T>) => Awaitable<T>
+
+export function timeLimit (seconds: number): InTime {
+  const milliseconds = Math.min(Math.ceil(seconds * 1000), LONGEST_TIMER_MS)
+  const race = <T>(what: string, result: PromiseLike<T>): Promise<T> => new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      const cause = new Error(`${what} did not answer within callbackTimeoutSeconds (${seconds})`)
+      reject(unavailable('FST_SEC_AUTHENTICATION_UNAVAILABLE', cause))
+    }, milliseconds)
+    Promise.resolve(result).finally(() => clearTimeout(timer)).then(resolve, reject)
+  })
+  return (what, result) => isThenable(result) ? race(what, result) : result
+}
+
+const selfTimed = new WeakSet<object>()
+
+/** Marks a built-in provider or user service. Its calls have limits of their own, and may wait in the hashing queue. */
+export function withOwnTimeLimit<T extends object> (callee: T): T {
+  selfTimed.add(callee)
+  return callee
+}
+
+export const hasOwnTimeLimit = (callee: object): boolean => selfTimed.has(callee)

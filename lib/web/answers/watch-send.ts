@@ -1,0 +1,54 @@
+import { ReadStream } from 'node:fs'
+import type { FastifyReply } from 'fastify'
+import { AccessDeniedError, AuthenticationError } from '../../errors/refusals.js'
+import { type Exchange, exchangeOf } from '../exchange.js'
+import { plainRefusal, refuse } from './refuse.js'
+import { sendFileIfAllowed } from './send-file.js'
+
+/** Puts our `send` before Fastify's, or before the wrapper of an earlier hook. */
+export function watchSend (exchange: Exchange): void {
+  exchange.reply.send = send
+}
+
+function send (this: FastifyReply, payload?: unknown): FastifyReply {
+  const exchange = exchangeOf(this.request)
+  // Fastify cannot tell that a reply is under way while an async hook holds it up, and would run the handler.
+  exchange.answered = exchange.wasSent = true
+  if (exchange.session?.isReplaced) exchange.session.carrier.withhold()
+
+  if (exchange.sendInstead) exchange.sendInstead(payload)
+  else if (exchange.route?.servesFiles && payload instanceof ReadStream) sendFileIfAllowed(exchange, payload)
+  else if (isRefusal(payload) && !hasOurErrorHandler(exchange)) answerRefusal(exchange, payload)
+  else exchange.sendOn(payload)
+  return this
+}
+
+const isRefusal = (payload: unknown): payload is AccessDeniedError | AuthenticationError =>
+  payload instanceof AccessDeniedError || payload instanceof AuthenticationError
+
+/** A not-found handler has none, and a later onRoute hook may have replaced a route's. */
+const hasOurErrorHandler = ({ request, route }: Exchange): boolean =>
+  !request.is404 && route !== undefined && route.options.errorHandler === route.errorHandler
+
+/**
+ * Once something was thrown, Fastify takes the next payload for an error, and only an error handler can send.
+ * So our answer waits while the application's handler gets a refusal without its words, and then replaces what that sends.
+ */
+function answerRefusal (exchange: Exchange, error: AccessDeniedError | AuthenticationError): void {
+  const { reply } = exchange
+  const { code, message } = plainRefusal(exchange, error)
+  const Refusal = error instanceof AuthenticationError ? AuthenticationError : AccessDeniedError
+
+  exchange.sendInstead = (answer) => {
+    const { statusCode } = reply
+    const type = reply.getHeader('content-type')
+    exchange.sendInstead = () => {
+      reply.code(statusCode).removeHeader('content-type')
+      if (type !== undefined) reply.header('content-type', type)
+      exchange.sendOn(answer)
+    }
+    if (answer instanceof Error) exchange.sendInstead = undefined
+    exchange.sendOn(answer instanceof Error ? answer : new Refusal(message, { code }))
+  }
+  refuse(exchange, error)
+}

@@ -1,0 +1,65 @@
+import type { FastifyReply } from 'fastify'
+import type { UserAuthentication } from '../../../types/authentication.js'
+import type { Awaitable } from '../../../types/common.js'
+import { hasOwnTimeLimit } from '../../support/time-limit.js'
+import type { Exchange } from '../exchange.js'
+import { noteCookie } from '../head.js'
+import type { HttpSecurity } from '../http-security.js'
+import { REMEMBER_ME_SERVICES, SECURITY_CONTEXT_REPOSITORY, SESSION_STRATEGY } from '../shared-objects.js'
+
+/** Makes a login last beyond its request: all of it, or else none. */
+export type KeepLogin = (exchange: Exchange, authentication: UserAuthentication, mayRemember: boolean) => Promise<void>
+
+/** Returns a way to drop the cookies that are set from now on. */
+function markCookies (reply: FastifyReply): () => void {
+  const before = [reply.getHeader('set-cookie') ?? []].flat()
+  return () => {
+    reply.removeHeader('set-cookie')
+    if (before.length > 0) reply.header('set-cookie', before)
+  }
+}
+
+/** Our own collaborators call the store, which has its own limit. */
+export const askInTime = <T>({ runtime }: Exchange, callee: object, what: string, answer: Awaitable<T>): Awaitable<T> =>
+  hasOwnTimeLimit(callee) ? answer : runtime.inTime(what, answer)
+
+/** Call it in `configure`, when the shared objects are final. */
+export function loginKeeper (http: HttpSecurity): KeepLogin {
+  const strategy = http.getSharedObject(SESSION_STRATEGY)
+  const repository = http.getSharedObject(SECURITY_CONTEXT_REPOSITORY)
+  const rememberMe = http.getSharedObject(REMEMBER_ME_SERVICES)
+
+  return async (exchange, authentication, mayRemember) => {
+    const { request, reply, session, runtime } = exchange
+    const dropCookies = markCookies(reply)
+    const undoSteps: Array<() => Awaitable<void>> = []
+
+    async function undo (): Promise<void> {
+      dropCookies()
+      exchange.sessionUser = null
+      // What failed may fail again, and must not keep the other steps from being undone.
+      await Promise.allSettled([session?.undoLogin(), ...undoSteps.map(async (step) => await step())])
+    }
+
+    await runtime.inTime('The session strategy', strategy?.onAuthentication(authentication, request, reply))
+    // The application's repository or remember-me services may set cookies of their own.
+    noteCookie(exchange)
+    try {
+      if (repository) {
+        const save = (user: UserAuthentication | null): Awaitable<void> =>
+          askInTime(exchange, repository, 'The security-context repository', repository.save(user, request, reply))
+        await save(authentication)
+        undoSteps.push(() => save(null))
+      }
+      await session?.renewAfterLogin(authentication.rememberMe)
+      if (rememberMe && mayRemember) {
+        undoSteps.push(() => askInTime(exchange, rememberMe, 'loginFail()', rememberMe.loginFail(request, reply)))
+        await askInTime(exchange, rememberMe, 'loginSuccess()', rememberMe.loginSuccess(request, reply, authentication))
+      }
+    } catch (error) {
+      await undo()
+      throw error
+    }
+    session?.onCommitFailure(undo)
+  }
+}
