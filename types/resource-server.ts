@@ -23,6 +23,8 @@ export interface JwtOptions extends AccessTokenOptions {
   readonly key?: string | Uint8Array | KeyObject | JsonWebKey
   /** The default is every asymmetric algorithm. */
   readonly algorithms?: readonly JwtAlgorithm[]
+  /** The `typ` header that a token must have, such as RFC 9068's `at+jwt`. By default it needs none. */
+  readonly tokenType?: string
 }
 
 export interface OpaqueTokenOptions extends AccessTokenOptions {

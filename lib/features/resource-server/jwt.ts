@@ -9,9 +9,11 @@ import { expectKeys, expectOneOf, expectText, expectTexts } from '../../support/
 import { optionalPeer } from '../../support/optional-peer.js'
 import { configuredKey, isHmac } from './configured-key.js'
 import { discover, loadClient } from './discovery.js'
+import { fitsType } from './token-kind.js'
 import { type Claims, type ClaimsSource, COMMON_OPTIONS, failedClaim, invalidToken, rulesOf } from './tokens.js'
 
 const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, 'HS256', 'HS384', 'HS512']
+const OPTIONS = [...COMMON_OPTIONS, 'issuer', 'jwksUri', 'key', 'algorithms', 'tokenType']
 
 function algorithmsOf ({ algorithms, key }: JwtOptions): string[] {
   if (algorithms === undefined) return ASYMMETRIC_ALGORITHMS
@@ -46,10 +48,12 @@ function refusalOf ({ errors }: typeof Jose, error: unknown): Error {
 
 /** Checks the options now, and gives a function that loads the libraries. The provider is not called before the first token. */
 export function jwtClaims (options: JwtOptions): () => Promise<ClaimsSource> {
-  const { issuer, jwksUri, key } = expectKeys(options, [...COMMON_OPTIONS, 'issuer', 'jwksUri', 'key', 'algorithms'], 'The argument of jwt()')
+  const { issuer, jwksUri, key, tokenType } = expectKeys(options, OPTIONS, 'The argument of jwt()')
   const { audience, toleranceSeconds, timeoutSeconds } = rulesOf(options, 'jwt()')
   const algorithms = algorithmsOf(options)
   expectText(issuer, 'The issuer of jwt()')
+  // An environment variable that was not set must not switch the check off.
+  if ('tokenType' in options) expectText(tokenType, 'The tokenType of jwt()')
   if (key !== undefined && jwksUri !== undefined) throw invalidOption('jwt() has both key and jwksUri.', 'remove one.')
   if (jwksUri !== undefined) expectProviderUrl(jwksUri, 'jwksUri')
   else if (key === undefined) expectProviderUrl(issuer, 'The issuer of jwt()')
@@ -66,7 +70,9 @@ export function jwtClaims (options: JwtOptions): () => Promise<ClaimsSource> {
     const jose = await optionalPeer('jose', 'jwt()', () => import('jose'))
     const keys = await keysOf(jose)
     return async (token) => {
-      const { payload } = await verify(jose, token, keys, checks).catch((error: unknown) => { throw refusalOf(jose, error) })
+      const { payload, protectedHeader } = await verify(jose, token, keys, checks)
+        .catch((error: unknown) => { throw refusalOf(jose, error) })
+      if (!fitsType(protectedHeader.typ, tokenType)) throw invalidToken('its "typ" header failed the check')
       if (typeof payload.sub !== 'string' || payload.sub === '') throw failedClaim('sub')
       return payload as Claims
     }

@@ -8,6 +8,7 @@ import { authoritiesReader, type ClaimReader, scopeAuthorities } from '../../oau
 import { DEFAULT_TIMEOUT_SECONDS } from '../../oauth/provider-url.js'
 import { expectInteger, expectKeys, expectNumber, expectText, expectTexts } from '../../support/expect.js'
 import { frozenJson, isPlainObject } from '../../support/plain-data.js'
+import { claimOfOtherKind } from './token-kind.js'
 
 export type Claims = Readonly<Record<string, unknown>> & { readonly exp: number }
 
@@ -60,8 +61,8 @@ export const mappingOf = ({ nameClaim, authoritiesClaim }: AccessTokenOptions): 
 
 export const tokenVerifier = (claimsOf: ClaimsSource, { nameClaim, rolesOf }: ClaimMapping): TokenVerifier => async (token) => {
   const claims = frozenJson(await claimsOf(token))
-  // Such a token is bound to a key, of which a Bearer header proves nothing.
-  if (claims.cnf !== undefined) throw failedClaim('cnf')
+  const telltale = claimOfOtherKind(claims)
+  if (telltale !== undefined) throw failedClaim(telltale)
   // Introspection may give no subject for a client's own token.
   const name = nameClaim === undefined ? claims.sub ?? claims.client_id : claims[nameClaim]
   if (!isUsername(name)) throw failedClaim(nameClaim ?? 'sub')
