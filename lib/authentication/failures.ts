@@ -11,7 +11,7 @@ export const tooManySessions = failure('FST_SEC_TOO_MANY_SESSIONS', 'This accoun
 const disabled = failure('FST_SEC_ACCOUNT_DISABLED', 'The account is disabled')
 const locked = failure('FST_SEC_ACCOUNT_LOCKED', 'The account is locked')
 const expired = failure('FST_SEC_ACCOUNT_EXPIRED', 'The account has expired')
-const credentialsExpired = failure('FST_SEC_CREDENTIALS_EXPIRED', 'The password has expired')
+export const credentialsExpired = failure('FST_SEC_CREDENTIALS_EXPIRED', 'The password has expired')
 
 const STATUS_CODES = new Set([disabled, locked, expired, credentialsExpired].map((make) => make().code))
 

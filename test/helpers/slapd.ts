@@ -9,15 +9,14 @@ export const BASE = 'dc=app,dc=test'
 export const MANAGER = { managerDn: `cn=admin,${BASE}`, managerPassword: 'the-manager-secret' }
 
 /** An empty directory, which strangers can search. With `{ key, cert }` it offers StartTLS, and LDAPS on `securePort`. */
-export async function slapd (t, tls) {
+export async function slapd (t, tls, { modules = [], access = [], settings = [] } = {}) {
   const folder = temporaryFolder(t)
   const [port, securePort] = [await freePort(), await freePort()]
   const schemas = ['/etc/ldap/schema', '/etc/openldap/schema'].find(existsSync)
   for (const [name, pem] of Object.entries(tls ?? {})) writeFileSync(join(folder, name), pem)
   writeFileSync(join(folder, 'slapd.conf'), [
     ...['core', 'cosine', 'inetorgperson'].map((name) => `include ${schemas}/${name}.schema`),
-    'moduleload back_mdb',
-    'moduleload memberof',
+    ...['back_mdb', 'memberof', ...modules].map((name) => `moduleload ${name}`),
     // As Active Directory does, it reports success for a DN with an empty password.
     'allow bind_anon_dn',
     ...tls ? [`TLSCertificateFile ${folder}/cert`, `TLSCertificateKeyFile ${folder}/key`] : [],
@@ -28,7 +27,9 @@ export async function slapd (t, tls) {
     `rootpw ${MANAGER.managerPassword}`,
     `directory ${folder}`,
     'access to attrs=userPassword by * auth',
+    ...access,
     'access to * by * read',
+    ...settings,
     'overlay memberof',
     ''
   ].join('\n'))

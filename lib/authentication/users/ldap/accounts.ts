@@ -1,6 +1,7 @@
 import type { LdapEntry } from '../../../../types/ldap.js'
-import type { Connection } from './connection.js'
+import { type Connection, TooManyEntries } from './connection.js'
 import { components, fillDn, fillFilter, folded, nameAttributes, under } from './names.js'
+import { RESET_ATTRIBUTE } from './password-policy.js'
 import type { Schema } from './settings.js'
 
 /** An entry, and the one name that it has however the user spelt it. */
@@ -21,7 +22,8 @@ export class Accounts {
     this.#schema = schema
     this.#nameAttributes = nameAttributes(schema.userSearchFilter ?? '')
     // For a mapper, all ordinary and operational attributes.
-    this.#attributes = [...schema.mapper ? ['*', '+'] : ['objectclass'], ...this.#nameAttributes, schema.memberOf, schema.comparison?.attribute]
+    const general = [...schema.mapper ? ['*', '+'] : ['objectclass'], RESET_ATTRIBUTE]
+    this.#attributes = [...general, ...this.#nameAttributes, schema.memberOf, schema.comparison?.attribute]
       .filter((name) => name !== undefined)
   }
 
@@ -44,12 +46,17 @@ export class Accounts {
     return (await connection.search(dn, { scope: 'base', attributes: this.#attributes }))?.[0]
   }
 
-  /** A name that fits several entries is nobody's. */
+  /** A name that fits several entries is nobody's, even if the directory gives only one of them. */
   async search (connection: Connection, username: string): Promise<Account | undefined> {
     const { userSearchBase, userSearchFilter } = this.#schema
     if (userSearchFilter === undefined) return undefined
     const base = under(this.#base, userSearchBase)
-    const entries = await connection.search(base, { scope: 'sub', filter: fillFilter(userSearchFilter, username), attributes: this.#attributes, sizeLimit: 2 })
+    const filter = fillFilter(userSearchFilter, username)
+    const entries = await connection.search(base, { scope: 'sub', filter, attributes: this.#attributes })
+      .catch((error: unknown) => {
+        if (error instanceof TooManyEntries) return []
+        throw error
+      })
     if (!entries) throw new Error(`The userSearchBase "${base}" is not in the directory, or may not be searched`)
     const [entry, other] = entries
     return entry && !other ? { entry, name: this.#nameOf(entry) ?? folded(username) } : undefined

@@ -1,12 +1,14 @@
 import { once } from 'node:events'
 import { connect, isIP, type Socket } from 'node:net'
 import { connect as connectTls, type TLSSocket } from 'node:tls'
-import type { Client, Entry } from 'ldapts'
+import type { Client, Control, Entry } from 'ldapts'
 import type { LdapEntry } from '../../../../types/ldap.js'
 import { redact } from '../../../errors/redact.js'
+import { PolicyControl } from './password-policy.js'
 import type { Server } from './settings.js'
 
 const START_TLS = '1.3.6.1.4.1.1466.20037'
+const SIZE_LIMIT = 4
 const NO_SUCH_OBJECT = 32
 const INVALID_DN = 34
 /** Beside 49, directories answer a locked, disabled or passwordless account with 19, 48 or 53. */
@@ -14,17 +16,24 @@ const REFUSALS = new Set<unknown>([19, NO_SUCH_OBJECT, INVALID_DN, 48, 49, 53])
 
 const codeOf = (error: unknown): unknown => (error as { code?: unknown }).code
 
+/** The directory has more entries than it will give. */
+export class TooManyEntries extends Error {
+  constructor (base: string) {
+    super(`A search below "${base}" found more entries than the directory's size limit allows`)
+  }
+}
+
+/** It has no size limit: given one, ldapts takes an answer that the directory cut short for a whole one. */
 export interface Search {
   readonly scope: 'base' | 'one' | 'sub'
   readonly filter?: string
   readonly attributes: string[]
-  readonly sizeLimit?: number
 }
 
 export interface Connection {
-  /** False if the directory refuses the password. */
-  bind (dn: string, password: string): Promise<boolean>
-  /** Gives nothing if `base` does not exist. */
+  /** An `expired` password is right, but good only for choosing another. */
+  bind (dn: string, password: string): Promise<'accepted' | 'refused' | 'expired'>
+  /** Gives all entries or throws, and gives nothing if `base` does not exist. */
   search (base: string, search: Search): Promise<LdapEntry[] | undefined>
 }
 
@@ -75,12 +84,13 @@ export function connector (LdapClient: typeof Client, server: Server): Connector
   const connectionOf = (client: Client): Connection => ({
     async bind (dn, password) {
       // A directory takes an empty password as an anonymous bind, and reports success.
-      if (password === '') return false
+      if (password === '') return 'refused'
+      const policy = new PolicyControl()
       try {
-        await inTime(client.bind(dn, password))
-        return true
+        await inTime(client.bind(dn, password, policy as unknown as Control))
+        return policy.objects ? 'expired' : 'accepted'
       } catch (error) {
-        if (REFUSALS.has(codeOf(error))) return false
+        if (REFUSALS.has(codeOf(error))) return 'refused'
         throw redact(error, [password, manager?.password])
       }
     },
@@ -90,7 +100,7 @@ export function connector (LdapClient: typeof Client, server: Server): Connector
         return (await inTime(client.search(base, search))).searchEntries.map(toEntry)
       } catch (error) {
         if (codeOf(error) === NO_SUCH_OBJECT || codeOf(error) === INVALID_DN) return undefined
-        throw error
+        throw codeOf(error) === SIZE_LIMIT ? new TooManyEntries(base) : error
       }
     }
   })

@@ -2,11 +2,13 @@ import { randomUUID } from 'node:crypto'
 import type { UserDetails } from '../../../../types/authentication.js'
 import type { LdapEntry } from '../../../../types/ldap.js'
 import { isUsername } from '../../credentials.js'
+import { credentialsExpired } from '../../failures.js'
 import { accountAt, Accounts, type Account } from './accounts.js'
 import type { Connection, Connector } from './connection.js'
 import { authoritiesOf } from './groups.js'
 import { folded, under } from './names.js'
 import type { Comparer } from './password-compare.js'
+import { wasReset } from './password-policy.js'
 import type { Schema, Server } from './settings.js'
 
 /** The attributes in which the common directories keep passwords, hashes and keys. */
@@ -62,7 +64,8 @@ export class Directory {
     const { mapper } = this.#schema
     const fields = mapper ? await mapper(this.#withoutSecrets(entry), name, authorities) : {}
     if (typeof fields !== 'object' || fields === null) throw new TypeError('A userDetailsContextMapper must give an object')
-    const user = { username: name, dn: entry.dn, authorities, ...fields, password: null } as UserDetails
+    const policy = wasReset(entry) && { credentialsExpired: true }
+    const user = { username: name, dn: entry.dn, authorities, ...fields, ...policy, password: null } as UserDetails
     return user.username !== name && await this.#belongsToAnother(user.username, entry) ? undefined : { name, user }
   }
 
@@ -79,12 +82,21 @@ export class Directory {
 
   async #bindManager (connection: Connection): Promise<void> {
     const { manager } = this.#server
-    if (manager && !await connection.bind(manager.dn, manager.password)) throw new Error('The directory refused the managerDn and managerPassword')
+    const answer = manager && await connection.bind(manager.dn, manager.password)
+    if (answer === 'refused') throw new Error('The directory refused the managerDn and managerPassword')
+    if (answer === 'expired') throw new Error('The directory demands that the managerPassword be changed')
+  }
+
+  async #bindUser (connection: Connection, dn: string, password: string): Promise<boolean> {
+    const answer = await connection.bind(dn, password)
+    // The directory would refuse every further call on this connection.
+    if (answer === 'expired') throw credentialsExpired()
+    return answer === 'accepted'
   }
 
   /** An unknown user costs a bind too. */
   async #bind (connection: Connection, account: Account | undefined, password: string): Promise<boolean> {
-    if (account) return await connection.bind(account.entry.dn, password)
+    if (account) return await this.#bindUser(connection, account.entry.dn, password)
     await connection.bind(under(this.#server.base, `cn=${randomUUID()}`), randomUUID())
     return false
   }
@@ -93,7 +105,7 @@ export class Directory {
   async #bindUnaided (connection: Connection, username: string, password: string): Promise<Account | undefined> {
     for (const pattern of this.#schema.userDnPatterns) {
       const dn = this.#accounts.dnOf(pattern, username)
-      if (!await connection.bind(dn, password)) continue
+      if (!await this.#bindUser(connection, dn, password)) continue
       const entry = await this.#accounts.read(connection, dn)
       return entry ? accountAt(pattern, entry, username) : { entry: { dn, attributes: {} }, name: folded(username) }
     }
