@@ -1,15 +1,24 @@
-import type { Kysely, SqliteDatabase, sql } from 'kysely'
+import type { Kysely, RawBuilder, SqliteDatabase, sql } from 'kysely'
 import type { DataSource } from '../../types/users.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { redact } from '../errors/redact.js'
 import { optionalPeer } from '../support/optional-peer.js'
 import { kindOf } from './data-source.js'
 import { type Mysql2Pool, mysqlPool, type PgPool, postgresPool } from './drivers.js'
+import { schemaOf } from './schema-of.js'
+
+export type Dialect = 'postgres' | 'mysql' | 'sqlite'
 
 export interface Database<Tables> {
   readonly db: Kysely<Tables>
   readonly sql: typeof sql
-  readonly dialect: 'postgres' | 'mysql' | 'sqlite'
+  readonly dialect: Dialect
+  /** That of a Kysely instance. `db` puts it into the statements that it builds, but not into raw ones. */
+  readonly schema?: string
+  /** Set together with `schema`. */
+  readonly withoutSchema?: Database<Tables>
+  /** A table's whole name, for a raw statement. */
+  readonly table: (name: string) => RawBuilder<unknown>
 }
 
 /** One for each source, since it is what keeps two transactions off SQLite's one connection. */
@@ -22,15 +31,25 @@ export function openDatabase<Tables> (source: DataSource, feature: string): Prom
 
 async function open (source: DataSource, feature: string): Promise<Database<unknown>> {
   const { Kysely, MysqlDialect, PostgresDialect, SqliteDialect, sql } = await optionalPeer('kysely', feature, () => import('kysely'))
+  const kind = kindOf(source, feature)
   const db = {
     // A plugin might rename our columns.
     kysely: () => (source as Kysely<unknown>).withoutPlugins(),
     postgres: () => new Kysely({ dialect: new PostgresDialect({ pool: postgresPool(source as PgPool) }) }),
     mysql: () => new Kysely({ dialect: new MysqlDialect({ pool: mysqlPool(source as Mysql2Pool) }) }),
     sqlite: () => new Kysely({ dialect: new SqliteDialect({ database: source as SqliteDatabase }) })
-  }[kindOf(source, feature)]()
-  const accent = sql`${sql.id('a')}${0}`.compile(db).sql
-  return { db, sql, dialect: accent.includes('$') ? 'postgres' : accent.includes('`') ? 'mysql' : 'sqlite' }
+  }[kind]()
+  const dialect = dialectOf(sql`${sql.id('a')}${0}`.compile(db).sql)
+  const plain: Database<unknown> = { db, sql, dialect, table: (name) => sql.id(name) }
+  const schema = kind === 'kysely' ? schemaOf(source as Kysely<unknown>) : undefined
+  if (schema === undefined) return plain
+  return { ...plain, db: db.withSchema(schema), schema, withoutSchema: plain, table: (name) => sql.id(schema, name) }
+}
+
+/** By how it writes a name and a placeholder. */
+function dialectOf (sample: string): Dialect {
+  if (sample.includes('$')) return 'postgres'
+  return sample.includes('`') ? 'mysql' : 'sqlite'
 }
 
 const ATTEMPTS = 3

@@ -2,6 +2,7 @@ import type { PersistentTokenRepository } from '../../../types/remember-me.js'
 import type { DataSource } from '../../../types/users.js'
 import { kindOf } from '../../sql/data-source.js'
 import { atStartUp, type Database, openDatabase } from '../../sql/database.js'
+import { hasTable, inheritTables } from '../../sql/inherit.js'
 import { createTokenTable } from '../../sql/token-schema.js'
 import { within } from '../../support/deadline.js'
 import { expectBoolean, expectKeys } from '../../support/expect.js'
@@ -12,26 +13,41 @@ interface Tables {
 
 const FEATURE = 'sqlTokenRepository()'
 const TIMEOUT_MS = 5000
+const COLUMNS = ['username', 'series', 'token', 'last_used'] as const
 
 const dateOf = (stored: Date | number | bigint | string): Date => new Date(stored instanceof Date || !/^\d+$/.test(String(stored)) ? stored as string : Number(stored))
+
+/** Gives the database that has the table. */
+async function prepareTable (database: Database<Tables>, mayCreate: boolean): Promise<Database<Tables>> {
+  const { withoutSchema } = database
+  const create = mayCreate ? () => createTokenTable(database) : undefined
+  // A token names its user and nothing more, so that of another schema's user would sign a namesake in.
+  const hasOtherUsers = withoutSchema && await hasTable(withoutSchema, 'users') && await hasTable(database, 'users')
+  const used = hasOtherUsers
+    ? database
+    : await inheritTables(database, { feature: FEATURE, tables: { persistent_logins: COLUMNS }, create })
+  if (used === database) await create?.()
+  return used
+}
 
 /** Remember-me tokens in Spring's `persistent_logins`. */
 export function sqlTokenRepository (source: DataSource, options: { createTable?: boolean } = {}): PersistentTokenRepository {
   kindOf(source, FEATURE)
   const createTable = expectBoolean(expectKeys(options, ['createTable'], `The options of ${FEATURE}`).createTable ?? false, 'createTable')
+  let prepared: Database<Tables> | undefined
 
   /** SQLite has no type for times, and its JDBC driver writes milliseconds. */
   async function using<T> (work: (db: Database<Tables>['db'], time: (date: Date) => Date | number) => Promise<T>): Promise<T> {
-    const { db, dialect } = await openDatabase<Tables>(source, FEATURE)
+    const { db, dialect } = prepared ?? await openDatabase<Tables>(source, FEATURE)
     return await within(TIMEOUT_MS, work(db, (date) => dialect === 'sqlite' ? date.getTime() : date))
   }
 
   const rowOf = (series: string): Promise<Tables['persistent_logins'] | undefined> =>
-    using((db) => db.selectFrom('persistent_logins').select(['username', 'series', 'token', 'last_used']).where('series', '=', series).executeTakeFirst())
+    using((db) => db.selectFrom('persistent_logins').select(COLUMNS).where('series', '=', series).executeTakeFirst())
 
   return {
     prepare: () => atStartUp(FEATURE, 'create Spring\'s table persistent_logins, or pass { createTable: true }.', async () => {
-      if (createTable) await createTokenTable(await openDatabase<Tables>(source, FEATURE))
+      prepared = await prepareTable(await openDatabase<Tables>(source, FEATURE), createTable)
       await rowOf('')
     }),
 

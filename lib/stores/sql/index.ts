@@ -26,14 +26,15 @@ export function sqlStore (dataSource: DataSource, options: SqlStoreOptions = {})
   expectBoolean(createTables, 'createTables')
   const timeoutMs = timeoutOf(timeoutSeconds)
   const open = (): Promise<Connection> => openDatabase<Tables>(dataSource, FEATURE)
-  const run = new Runner(open, timeoutMs)
+  let prepared: Connection | undefined
+  const run = new Runner(async () => prepared ?? await open(), timeoutMs)
   return {
     ...sqlSessions(run),
     ...sqlValues(run),
     isShared: true,
     timeoutMs,
     async start () {
-      await prepareTables(await open(), createTables)
+      prepared = await prepareTables(await open(), createTables)
       return startSweeping(run)
     }
   }

@@ -1,5 +1,7 @@
 // docs/sql-store.md describes the tables.
+import type { RawBuilder } from 'kysely'
 import { atStartUp, type Database, despiteRivals } from '../../sql/database.js'
+import { inheritTables } from '../../sql/inherit.js'
 import { within } from '../../support/deadline.js'
 
 export const SESSIONS = 'fastify_security_sessions'
@@ -58,32 +60,52 @@ function tablesFor (dialect: Database<Tables>['dialect']): Table[] {
   ]
 }
 
-function statementsFor (dialect: Database<Tables>['dialect'], { name, columns, indexes }: Table): string[] {
+function statementsFor (database: Database<Tables>, { name, columns, indexes }: Table): Array<RawBuilder<unknown>> {
+  const { dialect, sql, table } = database
   const parts = Object.entries(columns).map(([column, type]) => `${column} ${type}`)
-  const create = (more: string[]): string => `create table if not exists ${name} (${[...parts, ...more].join(', ')})`
-  const keys = Object.entries(indexes)
-  return dialect === 'mysql'
-    ? [`${create(keys.map(([suffix, on]) => `index ${name}_${suffix} (${on})`))} engine InnoDB character set utf8mb4 collate utf8mb4_bin`]
-    : [create([]), ...keys.map(([suffix, on]) => `create index if not exists ${name}_${suffix} on ${name} (${on})`)]
+  const create = (more: string[]): RawBuilder<unknown> =>
+    sql`create table if not exists ${table(name)} (${sql.raw([...parts, ...more].join(', '))})`
+  const keys = Object.entries(indexes).map(([suffix, on]) => [`${name}_${suffix}`, on] as const)
+  if (dialect === 'mysql') {
+    const inline = keys.map(([index, on]) => `index ${index} (${on})`)
+    return [sql`${create(inline)} engine InnoDB character set utf8mb4 collate utf8mb4_bin`]
+  }
+  // SQLite wants the schema before the index, and PostgreSQL before the table.
+  const target = (index: string): RawBuilder<unknown> =>
+    dialect === 'sqlite' ? sql`${table(index)} on ${sql.id(name)}` : sql`${sql.id(index)} on ${table(name)}`
+  return [create([]), ...keys.map(([index, on]) => sql`create index if not exists ${target(index)} (${sql.raw(on)})`)]
 }
 
-/** Tables that exist are left alone, so the application needs the right to create them only once. */
-export function prepareTables ({ db, dialect, sql }: Database<Tables>, mayCreate: boolean): Promise<void> {
+/**
+ * Gives the database that has the tables.
+ * Those that exist are left alone, so the application needs the right to create them only once.
+ */
+export function prepareTables (database: Database<Tables>, mayCreate: boolean): Promise<Database<Tables>> {
+  const { db, dialect, sql } = database
   const tables = tablesFor(dialect)
-  const run = (statement: string): Promise<void> => despiteRivals(() => sql.raw(statement).execute(db))
+  const columnsOf = Object.fromEntries(tables.map(({ name, columns }) => [name, Object.keys(columns)]))
+  const run = (statement: RawBuilder<unknown>): Promise<void> => despiteRivals(() => statement.execute(db))
 
-  async function check (): Promise<void> {
-    for (const { name, columns } of tables) await run(`select ${Object.keys(columns).join(', ')} from ${name} where 1 = 0`)
+  async function check ({ table }: Database<Tables>): Promise<void> {
+    for (const [name, columns] of Object.entries(columnsOf)) {
+      await run(sql`select ${sql.raw(columns.join(', '))} from ${table(name)} where 1 = 0`)
+    }
   }
 
   async function create (): Promise<void> {
-    for (const statement of tables.flatMap((table) => statementsFor(dialect, table))) await run(statement)
-    await check()
+    for (const statement of tables.flatMap((table) => statementsFor(database, table))) await run(statement)
+  }
+
+  async function prepare (): Promise<Database<Tables>> {
+    const used = await inheritTables(database,
+      { feature: 'sqlStore()', tables: columnsOf, create: mayCreate ? create : undefined })
+    await (mayCreate ? check(used).catch(() => create().then(() => check(used))) : check(used))
+    return used
   }
 
   return atStartUp(
     'Preparing the tables of sqlStore()',
     `check that the database is reachable, and ${mayCreate ? 'that its user may create tables' : 'leave out createTables: false'}, or create the fastify_security_* tables yourself.`,
-    () => within(START_TIMEOUT_MS, mayCreate ? check().catch(create) : check())
+    () => within(START_TIMEOUT_MS, prepare())
   )
 }

@@ -4,11 +4,15 @@ import type { Tables } from './schema.js'
 export const BATCH_SIZE = 512
 
 /** Inserts a row, or overwrites the one with its id. Either way the row is locked. */
-export async function upsert<Name extends keyof Tables> ({ db, dialect, sql }: Connection, table: Name, row: Omit<Tables[Name], 'revision'>): Promise<void> {
+export async function upsert<Name extends keyof Tables> (
+  connection: Connection, table: Name, row: Omit<Tables[Name], 'revision'>
+): Promise<void> {
+  const { db, dialect, sql } = connection
   const columns = Object.keys(row)
   const changes = columns.filter((column) => column !== 'id').map((column) => `${column} = ${dialect === 'mysql' ? `values(${column})` : `excluded.${column}`}`)
   const clause = dialect === 'mysql' ? 'on duplicate key update' : 'on conflict (id) do update set'
-  await sql`insert into ${sql.raw(`${table} (${columns.join(', ')}, revision)`)} values (${sql.join(Object.values(row))}, 0)
+  await sql`insert into ${connection.table(table)} (${sql.raw(columns.join(', '))}, revision)
+    values (${sql.join(Object.values(row))}, 0)
     ${sql.raw(`${clause} ${[...changes, `revision = ${table}.revision + 1`].join(', ')}`)}`.execute(db)
 }
 

@@ -23,20 +23,25 @@ const GROUPS: readonly Group[] = [
 ]
 
 /** The age of the newest row that must go. */
-async function cutOff ({ db, sql }: Connection, { table, age, owner }: Group): Promise<number | undefined> {
+async function cutOff (connection: Connection, { table, age, owner }: Group): Promise<number | undefined> {
+  const { db, sql } = connection
   if (!owner) return Date.now()
-  const { rows: [row] } = await sql<{ age: number }>`select ${sql.ref(age)} as age from ${sql.table(table)} where ${sql.ref(owner[0])} = ${owner[1]}
+  const { rows: [row] } = await sql<{ age: number }>`select ${sql.ref(age)} as age from ${connection.table(table)}
+    where ${sql.ref(owner[0])} = ${owner[1]}
     order by ${sql.ref(age)} desc limit 1 offset ${sql.lit(MAX_STRANGERS_ROWS)}`.execute(db)
   return row && Number(row.age)
 }
 
 /** Gives whether there may be more. */
-async function deleteBatch ({ db, sql }: Connection, { table, age, owner }: Group, until: number): Promise<boolean> {
+async function deleteBatch (connection: Connection, { table, age, owner }: Group, until: number): Promise<boolean> {
+  const { db, sql } = connection
   const isDue = sql`${sql.ref(age)} <= ${until} ${owner ? sql`and ${sql.ref(owner[0])} = ${owner[1]}` : sql``}`
-  const { rows } = await sql<{ id: string }>`select id from ${sql.table(table)} where ${isDue} order by ${sql.ref(age)} limit ${sql.lit(BATCH_SIZE)}`.execute(db)
+  const { rows } = await sql<{ id: string }>`select id from ${connection.table(table)}
+    where ${isDue} order by ${sql.ref(age)} limit ${sql.lit(BATCH_SIZE)}`.execute(db)
   // The condition is repeated for rows that were prolonged meanwhile. Inside `case`, it cannot tempt a planner away from the primary key.
   for (const batch of batchesOf(rows.map(({ id }) => id))) {
-    await sql`delete from ${sql.table(table)} where id in (${sql.join(batch)}) and case when ${isDue} then 1 else 0 end = 1`.execute(db)
+    await sql`delete from ${connection.table(table)}
+      where id in (${sql.join(batch)}) and case when ${isDue} then 1 else 0 end = 1`.execute(db)
   }
   return rows.length === BATCH_SIZE
 }

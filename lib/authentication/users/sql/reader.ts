@@ -14,6 +14,9 @@ function truthOf (value: unknown): boolean | undefined {
   return /^(?:1|y|yes|t|true)$/i.test(text) ? true : /^(?:0|n|no|f|false)$/i.test(text) ? false : undefined
 }
 
+/** A flag that bars the account. Whatever is neither null nor a clear no does, such as the time of a lock. */
+const isRaised = (flag: unknown): boolean => flag !== null && truthOf(flag) !== false
+
 /** A CHAR column pads a hash with spaces. */
 const unpadded = (stored: string): string => isSlowHash(stored.trimEnd()) ? stored.trimEnd() : stored
 
@@ -26,15 +29,15 @@ function expectWidth (rows: unknown[][], width: number, query: string): unknown[
 
 /** Reads a user by Spring's three queries. */
 export class UserReader {
-  readonly #users: JdbcStatement
-  readonly #authorities: JdbcStatement
-  readonly #groups: JdbcStatement | undefined
+  readonly #users: JdbcStatement<UserTables>
+  readonly #authorities: JdbcStatement<UserTables>
+  readonly #groups: JdbcStatement<UserTables> | undefined
   readonly #rolePrefix: string
 
-  constructor ({ sql }: Database<UserTables>, { users, authorities, groups, rolePrefix }: UserQueries) {
-    this.#users = new JdbcStatement(sql, users)
-    this.#authorities = new JdbcStatement(sql, authorities)
-    this.#groups = groups === undefined ? undefined : new JdbcStatement(sql, groups)
+  constructor (database: Database<UserTables>, { users, authorities, groups, rolePrefix }: UserQueries) {
+    this.#users = new JdbcStatement(database, users)
+    this.#authorities = new JdbcStatement(database, authorities)
+    this.#groups = groups === undefined ? undefined : new JdbcStatement(database, groups)
     this.#rolePrefix = rolePrefix
   }
 
@@ -47,7 +50,7 @@ export class UserReader {
     if (!row) return undefined
 
     // Spring reads the three further flags only if all are there.
-    const [accountLocked, accountExpired, credentialsExpired] = row.length < 6 ? [] : row.slice(3, 6).map((flag) => truthOf(flag) === true)
+    const [accountLocked, accountExpired, credentialsExpired] = row.length < 6 ? [] : row.slice(3, 6).map(isRaised)
     return {
       username,
       password: row[1] === null ? null : unpadded(textOf(row[1])),

@@ -20,16 +20,22 @@ export async function createDefaultSchema (database: Database<UserTables>, withG
     ? schema.createTable(table).addColumn('id', 'bigint', (id) => id.generatedByDefaultAsIdentity().primaryKey())
     : schema.createTable(table).addColumn('id', dialect === 'sqlite' ? 'integer' : 'bigint', (id) => id.primaryKey().autoIncrement())
 
+  // Kysely would put the schema into the reference, which SQLite forbids.
+  const isAttached = dialect === 'sqlite' && database.schema !== undefined
+  const reference = sql`references users (username)`
+  const authorities = schema.createTable('authorities')
+    .addColumn('username', name, (column) => isAttached ? column.notNull().modifyEnd(reference) : column.notNull())
+    .addColumn('authority', name, required)
+    .addUniqueConstraint('ix_auth_username', ['username', 'authority'])
+
   const tables = [
     schema.createTable('users')
       .addColumn('username', name, (column) => column.notNull().primaryKey())
       .addColumn('password', sql.raw(`varchar(500)${dialect === 'mysql' ? ' character set utf8mb4' : ''}`), required)
       .addColumn('enabled', 'boolean', required),
-    schema.createTable('authorities')
-      .addColumn('username', name, required)
-      .addColumn('authority', name, required)
-      .addUniqueConstraint('ix_auth_username', ['username', 'authority'])
-      .addForeignKeyConstraint('fk_authorities_users', ['username'], 'users', ['username']),
+    isAttached
+      ? authorities
+      : authorities.addForeignKeyConstraint('fk_authorities_users', ['username'], 'users', ['username']),
     ...withGroups
       ? [
           withId('groups').addColumn('group_name', name, required),

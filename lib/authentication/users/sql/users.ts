@@ -32,7 +32,7 @@ export class SqlUsers implements UserTable {
   readonly reader: UserReader
   readonly #database: Database<UserTables>
   readonly #queries: UserQueries
-  readonly #upgrade: JdbcStatement
+  readonly #upgrade: JdbcStatement<UserTables>
   readonly #cache: CachedUsers | undefined
   /** The query may find a user by something other than their username, such as an email. */
   readonly #foundBy = new WeakMap<Named, string>()
@@ -43,7 +43,7 @@ export class SqlUsers implements UserTable {
     this.reader = new UserReader(database, queries)
     this.#database = database
     this.#queries = queries
-    this.#upgrade = new JdbcStatement(database.sql, queries.upgrade ?? upgrade)
+    this.#upgrade = new JdbcStatement(database, queries.upgrade ?? upgrade)
     this.#cache = cache
   }
 
