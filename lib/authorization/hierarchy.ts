@@ -31,6 +31,11 @@ export class Hierarchy {
     }
   }
 
+  /** Those that include the authority, at any depth. */
+  including (authority: string): string[] {
+    return [...this.#includedIn.get(authority) ?? []]
+  }
+
   holds (authentication: Authentication, authority: string): boolean {
     return this.anyOf([authority])(authentication)
   }

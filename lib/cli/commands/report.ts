@@ -3,7 +3,7 @@ import { parseArgs } from 'node:util'
 import { CommandError, EXIT, type Command } from '../command.js'
 import { inspectApplication } from '../report/inspect.js'
 import { pageOf } from '../report/page.js'
-import { readSaved } from '../report/saved.js'
+import { isBare, readSaved } from '../report/saved.js'
 import type { Snapshot } from '../report/snapshot.js'
 import { changesText, findingsText, tableText } from '../report/text.js'
 
@@ -84,9 +84,14 @@ export const reportCommand: Command = {
 
   async run (parameters) {
     const { app, json, html, check } = parse(parameters)
-    const snapshot = await inspectApplication({ file: app, saved: check === undefined ? undefined : readSaved(check) })
+    const saved = check === undefined ? undefined : readSaved(check)
+    const snapshot = await inspectApplication({ file: app, saved })
     const rows = snapshot.routes.map(({ row }) => row)
     if (snapshot.findings.length > 0) console.error(findingsText(snapshot.findings, process.stderr))
+    if (saved?.some(isBare)) {
+      console.error(`${check} does not record the role hierarchy or CSRF exceptions. ` +
+        'Save it again with --json to have them checked too.')
+    }
     if (typeof html === 'string') writePage(html, pageOf(snapshot, app))
 
     if (check !== undefined) printCheck(snapshot, check)

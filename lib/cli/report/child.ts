@@ -1,5 +1,5 @@
 // The process in which the application runs.
-import { setTimeout as sleep } from 'node:timers/promises'
+import { setImmediate as pause, setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import { inspectionOf } from '../../report/inspection.js'
 import { CommandError } from '../command.js'
@@ -18,6 +18,20 @@ function describe (error: unknown, depth = 0): string {
   return error.cause === undefined || depth > 3 ? text : `${text}\nCaused by: ${describe(error.cause, depth + 1)}`
 }
 
+/** Node has been told not to print these, since most are findings too. */
+const warnings: Array<Error & { code?: string }> = []
+process.on('warning', (warning) => { if (warning.name === 'SecurityWarning') warnings.push(warning) })
+
+async function printOtherWarnings (outcome: Outcome): Promise<void> {
+  // A warning is delivered after the current tick.
+  await pause()
+  const findings = 'snapshot' in outcome ? outcome.snapshot.findings : []
+  for (const { code = 'SecurityWarning', message } of warnings) {
+    const isFinding = findings.some((finding) => finding.code === code || message.includes(finding.message))
+    if (!isFinding) console.error(`${code}  ${message}`)
+  }
+}
+
 async function run ({ file, saved }: Task): Promise<void> {
   let app: FastifyInstance | undefined
   let outcome: Outcome
@@ -30,6 +44,7 @@ async function run ({ file, saved }: Task): Promise<void> {
   } catch (error) {
     outcome = { problem: describe(error) }
   }
+  await printOtherWarnings(outcome)
   await new Promise((resolve) => process.send?.({ fastifySecurity: outcome }, resolve))
   await Promise.race([app?.close(), sleep(CLOSE_WITHIN_MS)]).catch((error) => { console.error(`The application did not close: ${describe(error)}`) })
   process.stdout.write('', () => process.stderr.write('', () => process.exit()))

@@ -1,5 +1,8 @@
-import type { AccessRow, Verdict } from '../../../types/report.js'
-import { type Authorities, isAtLeastAsStrict } from './strictness.js'
+import type { Verdict } from '../../../types/report.js'
+import { ROLE_PREFIX } from '../../authentication/roles.js'
+import { type Authorities, holderDifferences, holdersBetween } from './holders.js'
+import type { SavedRow } from './record.js'
+import { authoritiesIn, isAtLeastAsStrict } from './strictness.js'
 
 export interface Change {
   readonly method: string
@@ -13,20 +16,40 @@ const FIELDS = ['access', 'public', 'csrf', 'chain'] as const
 
 const rank = (verdict: Verdict): number => [false, 'depends', true].indexOf(verdict)
 
-const differences = (before: AccessRow, now: AccessRow): string[] =>
-  FIELDS.filter((field) => before[field] !== now[field]).map((field) => `${field}: ${before[field]} -> ${now[field]}`)
+const newlyIgnored = ({ csrfIgnored: saved }: SavedRow, { csrfIgnored: current = [] }: SavedRow): string[] =>
+  saved ? current.filter((each) => !saved.includes(each)) : []
 
-const change = ({ method, url }: AccessRow, kind: Change['kind'], fails: boolean, detail: string): Change => ({ method, url, kind, fails, detail })
+const differences = (before: SavedRow, now: SavedRow): string[] => [
+  ...FIELDS.filter((field) => before[field] !== now[field])
+    .map((field) => `${field}: ${before[field]} -> ${now[field]}`),
+  ...holderDifferences(before, now),
+  ...newlyIgnored(before, now).map((each) => `csrf: now ignores ${each}`)
+]
 
-function compare (before: AccessRow, now: AccessRow, known: Authorities): Change[] {
+function admitsMore (before: SavedRow, now: SavedRow, known: Authorities): boolean {
+  const holders = holdersBetween(before, now, known)
+  if (!isAtLeastAsStrict(now.access, before.access, holders)) return true
+  // A name that cannot be read from the text is judged by itself.
+  const read = authoritiesIn(now.access)
+  return (now.authorities ?? []).some(({ name }) =>
+    !read.includes(name) && now.access.includes(name.replace(ROLE_PREFIX, '')) && !holders.heldBefore(name, [name]))
+}
+
+const change = ({ method, url }: SavedRow, kind: Change['kind'], fails: boolean, detail: string): Change =>
+  ({ method, url, kind, fails, detail })
+
+function compare (before: SavedRow, now: SavedRow, known: Authorities): Change[] {
   const detail = differences(before, now).join(', ')
-  const fails = rank(now.public) > rank(before.public) || rank(now.csrf) < rank(before.csrf) || !isAtLeastAsStrict(now.access, before.access, known)
+  const fails = rank(now.public) > rank(before.public) || rank(now.csrf) < rank(before.csrf) ||
+    newlyIgnored(before, now).length > 0 || admitsMore(before, now, known)
   return detail === '' ? [] : [change(now, fails ? 'easier' : 'changed', fails, detail)]
 }
 
 /** Rows of one method and URL. There are several where routes have constraints, and only their order tells them apart. */
-function compareGroup (saved: readonly AccessRow[], current: readonly AccessRow[], known: Authorities): Change[] {
-  if (saved.length === current.length) return current.flatMap((row, index) => compare(saved[index] as AccessRow, row, known))
+function compareGroup (saved: readonly SavedRow[], current: readonly SavedRow[], known: Authorities): Change[] {
+  if (saved.length === current.length) {
+    return current.flatMap((row, index) => compare(saved[index] as SavedRow, row, known))
+  }
   const gone = [...saved]
   const fresh = current.filter((row) => {
     const index = gone.findIndex((old) => differences(old, row).length === 0)
@@ -42,8 +65,10 @@ function compareGroup (saved: readonly AccessRow[], current: readonly AccessRow[
   return [...changes, ...gone.slice(fresh.length).map((row) => change(row, 'removed', false, `access: ${row.access}`))]
 }
 
-export function changesBetween (saved: readonly AccessRow[], current: readonly AccessRow[], known: Authorities): Change[] {
-  const groups = new Map<string, Record<'saved' | 'current', AccessRow[]>>()
+export function changesBetween (
+  saved: readonly SavedRow[], current: readonly SavedRow[], known: Authorities
+): Change[] {
+  const groups = new Map<string, Record<'saved' | 'current', SavedRow[]>>()
   for (const [side, rows] of [['current', current], ['saved', saved]] as const) {
     for (const row of rows) {
       // A renamed parameter leaves the same URLs.

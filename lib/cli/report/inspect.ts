@@ -1,19 +1,21 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
-import type { AccessRow } from '../../../types/report.js'
 import { CommandError, EXIT } from '../command.js'
+import type { SavedRow } from './record.js'
 import type { Snapshot } from './snapshot.js'
 
 export interface Task {
   readonly file: string
-  readonly saved: readonly AccessRow[] | undefined
+  readonly saved: readonly SavedRow[] | undefined
 }
 
 export type Outcome = { readonly snapshot: Snapshot } | { readonly problem: string }
 
 /** Runs the application in a process of its own: loggers write straight to descriptor 1, and its handles and exit code must not become ours. */
 export async function inspectApplication (task: Task): Promise<Snapshot> {
-  const child = fork(new URL('./child.js', import.meta.url), { stdio: ['ignore', 2, 2, 'ipc'] })
+  // Findings are printed here, and the child prints what else there is of this type.
+  const execArgv = [...process.execArgv, '--disable-warning=SecurityWarning']
+  const child = fork(new URL('./child.js', import.meta.url), { execArgv, stdio: ['ignore', 2, 2, 'ipc'] })
   let outcome: Outcome | undefined
   // The application may send messages too, as it would to a process manager.
   child.on('message', (message: { fastifySecurity?: Outcome } | null) => { outcome ??= message?.fastifySecurity })

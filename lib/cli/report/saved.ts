@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
-import type { AccessRow } from '../../../types/report.js'
 import { CommandError, EXIT } from '../command.js'
+import type { SavedRow } from './record.js'
 
 /** JSON starts with an ASCII character, so a zero byte gives UTF-16 away where there is no byte-order mark. */
 function decode (bytes: Buffer): string {
@@ -13,15 +13,31 @@ function decode (bytes: Buffer): string {
   }
 }
 
-function toRow (value: unknown, index: number): AccessRow {
-  const row = Object(value) as Record<string, unknown>
-  const wrong = ['method', 'url', 'access'].find((field) => typeof row[field] !== 'string') ??
-    ['public', 'csrf'].find((field) => typeof row[field] !== 'boolean' && row[field] !== 'depends')
-  if (wrong) throw new Error(`Row ${index + 1} has no valid "${wrong}".`)
-  return { chain: null, ...row } as unknown as AccessRow
+const isText = (value: unknown): boolean => typeof value === 'string'
+const isListOf = (value: unknown, fits: (item: unknown) => boolean): boolean =>
+  Array.isArray(value) && value.every(fits)
+
+function isAuthority (value: unknown): boolean {
+  const { name, includedIn, anonymous = false } = Object(value) as Record<string, unknown>
+  return isText(name) && isListOf(includedIn, isText) && typeof anonymous === 'boolean'
 }
 
-export function readSaved (file: string): AccessRow[] {
+const LISTS = Object.entries({ authorities: isAuthority, csrfIgnored: isText })
+
+function toRow (value: unknown, index: number): SavedRow {
+  const row = Object(value) as Record<string, unknown>
+  const wrong = ['method', 'url', 'access'].find((field) => typeof row[field] !== 'string') ??
+    ['public', 'csrf'].find((field) => typeof row[field] !== 'boolean' && row[field] !== 'depends') ??
+    LISTS.find(([field, fits]) => field in row && !isListOf(row[field], fits))?.[0]
+  if (wrong) throw new Error(`Row ${index + 1} has no valid "${wrong}".`)
+  return { chain: null, ...row } as unknown as SavedRow
+}
+
+/** Whether a row lacks what `--json` records beside its text. */
+export const isBare = ({ access, authorities, csrf, csrfIgnored }: SavedRow): boolean =>
+  (!authorities && /\bhas(?:Any)?(?:Role|Authority)\(/.test(access)) || (!csrfIgnored && csrf === 'depends')
+
+export function readSaved (file: string): SavedRow[] {
   try {
     const rows: unknown = JSON.parse(decode(readFileSync(file)))
     if (!Array.isArray(rows)) throw new Error('It is not a list of rows.')

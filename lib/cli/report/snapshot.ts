@@ -1,26 +1,25 @@
-import type { AccessRow, Verdict } from '../../../types/report.js'
+import type { Verdict } from '../../../types/report.js'
 import { toAuthentication } from '../../authentication/authentication.js'
-import type { InspectedRoute, Inspection } from '../../report/inspection.js'
+import type { Inspection } from '../../report/inspection.js'
 import { type Change, changesBetween } from './compare.js'
+import { namedBy, recorder, type SavedRow } from './record.js'
 
 /** What the command shows of an application, as plain data. */
 export interface Snapshot {
   /** Those that rules and routes name. */
   readonly authorities: readonly string[]
   /** The verdicts are for a stranger, a user without authorities, and a user with each one of them. */
-  readonly routes: ReadonlyArray<{ readonly row: AccessRow, readonly verdicts: readonly Verdict[] }>
+  readonly routes: ReadonlyArray<{ readonly row: SavedRow, readonly verdicts: readonly Verdict[] }>
   readonly chains: ReadonlyArray<{ readonly name: string, readonly matchers: readonly string[], readonly filters: readonly string[] }>
   readonly findings: ReadonlyArray<{ readonly code: string, readonly message: string }>
   /** Since the saved report, if there is one. */
   readonly changes: readonly Change[]
 }
 
-const namedBy = ({ route, paths }: InspectedRoute): string[] =>
-  [...route.requirement?.authorities ?? [], ...paths.flatMap(({ by }) => typeof by === 'string' ? [] : by.access.condition?.authorities ?? [])]
-
-export function snapshotOf (inspection: Inspection, saved: readonly AccessRow[] | undefined): Snapshot {
+export function snapshotOf (inspection: Inspection, saved: readonly SavedRow[] | undefined): Snapshot {
   const { proxy: { chains }, runtime } = inspection
-  const routes = inspection.routes()
+  const record = recorder(inspection)
+  const routes = inspection.routes().map((each) => ({ ...each, row: record(each) }))
   const authorities = [...new Set(routes.flatMap(namedBy))].sort()
   const users = [[], ...authorities.map((each) => [each])].map((held) => toAuthentication({ name: 'user', authorities: held }))
   return {
