@@ -2,7 +2,7 @@ import type {
   AuthenticationEventPublisher, AuthenticationManager, AuthenticationProvider, PasswordEncoder, UserDetailsService
 } from '../../types/authentication.js'
 import { ConfiguredSecurityBuilder } from '../builder/configured-security-builder.js'
-import type { Applied, Customizer } from '../builder/configurer.js'
+import { type Applied, type Customizer, type ObjectPostProcessor, type SecurityConfigurer, type Spellings, spellings } from '../builder/configurer.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { expectBoolean, expectFunction, expectMethods } from '../support/expect.js'
 import { OBSERVER } from './observer.js'
@@ -27,9 +27,9 @@ export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<Auth
   }
 
   readonly inMemoryAuthentication = this.feature('inMemoryAuthentication', () => this.#register(new InMemoryConfigurer()))
-  readonly ldapAuthentication = this.feature('ldapAuthentication', () => this.#register(new LdapConfigurer()))
+  readonly ldapAuthentication = this.#repeatable('ldapAuthentication', (earlier?: LdapConfigurer) => new LdapConfigurer(earlier))
 
-  readonly sqlAuthentication = this.feature('sqlAuthentication', () => this.#register(new SqlConfigurer()))
+  readonly sqlAuthentication = this.#repeatable('sqlAuthentication', (earlier?: SqlConfigurer) => new SqlConfigurer(earlier))
   /** Spring's name for `sqlAuthentication`. */
   readonly jdbcAuthentication = this.sqlAuthentication
 
@@ -99,6 +99,26 @@ export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<Auth
     }))
   }
 
+  /** Each call gives a configurer of its own. The first is the one that is applied, and it builds for them all. */
+  #repeatable<C extends UserSource & SecurityConfigurer<never>> (
+    name: string, create: (earlier?: C) => C
+  ): Spellings<C & Applied<this>, this> {
+    const first = this.feature(name, () => this.#register(create()))
+    return spellings(name, this, () => {
+      const applied = this.getConfigurer<C & Applied<this>>(name)
+      if (!applied || (this.buildState !== 'UNBUILT' && this.buildState !== 'INITIALIZING')) return first()
+      const later = Object.assign(create(applied), {
+        and: () => this,
+        disable: () => applied.disable(),
+        withObjectPostProcessor (processor: ObjectPostProcessor) {
+          applied.withObjectPostProcessor(processor)
+          return later
+        }
+      }) as C & Applied<this>
+      return later
+    })
+  }
+
   #register<T extends Registration | UserSource> (registration: T): T {
     if (this.buildState === 'BUILDING' || this.buildState === 'BUILT') {
       throw new ConfigurationError('FST_SEC_ALREADY_CONFIGURED', 'A source of users was added after the manager was built.',
@@ -109,7 +129,10 @@ export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<Auth
   }
 
   #active (): Array<Registration | UserSource> {
-    return this.#registrations.filter((each) => 'provider' in each || this.getConfigurer(each))
+    return this.#registrations.flatMap<Registration | UserSource>((each) => {
+      if ('provider' in each) return [each]
+      return this.getConfigurer(each) ? each.sources ?? [each] : []
+    })
   }
 
   #defaultSource (): UserSource | undefined {

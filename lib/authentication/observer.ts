@@ -9,6 +9,8 @@ export type SignOutReason = 'accountChanged' | 'passwordChanged'
 /** How this layer deals with the application, while knowing nothing of it. */
 export interface AuthenticationObserver {
   readonly inTime: InTime
+  /** That of `inTime`, for queries that we time ourselves. */
+  readonly timeLimitMs: number
   succeeded (authentication: UserAuthentication, mechanism: string): void
   failed (error: SecurityError, username: string | undefined, mechanism: string): void
   warn (code: ErrorCode, message: string, fields?: object): void
@@ -20,6 +22,7 @@ export interface AuthenticationObserver {
 
 export const OBSERVER = sharedKey<AuthenticationObserver>('observer', () => ({
   inTime: timeLimit(DEFAULT_CALLBACK_SECONDS),
+  timeLimitMs: DEFAULT_CALLBACK_SECONDS * 1000,
   succeeded () {},
   failed () {},
   warn: (code, message) => process.emitWarning(message, { code }),

@@ -2,6 +2,7 @@ import type { ChainConfigurer, SecurityPluginConfigurer } from '../../types/conf
 import { AuthenticationManagerBuilder } from '../authentication/manager-builder.js'
 import { type AuthenticationObserver, OBSERVER } from '../authentication/observer.js'
 import { originOf } from '../sessions/sources.js'
+import { DEFAULT_CALLBACK_SECONDS, timerMs } from '../support/time-limit.js'
 import type { FilterChainProxy } from '../web/filter-chain-proxy.js'
 import { HttpSecurity } from '../web/http-security.js'
 import type { Runtime } from '../web/runtime.js'
@@ -12,7 +13,7 @@ const DEFAULT_CHAIN: ChainConfigurer = { configure: (http) => http.formLogin().a
 /** Hands the builders to the application's configurer, and builds them. */
 export async function buildWeb (configurer: SecurityPluginConfigurer, runtime: Runtime): Promise<FilterChainProxy> {
   const global = new AuthenticationManagerBuilder()
-  const web = new WebSecurity(runtime, global).setSharedObject(OBSERVER, observerOf(runtime))
+  const web = new WebSecurity(runtime, global).setSharedObject(OBSERVER, observerOf(runtime, configurer))
   await configurer.authentication?.(global)
   await configurer.web?.(web)
 
@@ -32,8 +33,11 @@ function chainsOf (configurer: SecurityPluginConfigurer): ChainConfigurer[] {
   return chains.length > 0 ? chains : [DEFAULT_CHAIN]
 }
 
-const observerOf = ({ events, stamps, logins, sources, proofs, inTime }: Runtime): AuthenticationObserver => ({
+const observerOf = (
+  { events, stamps, logins, sources, proofs, inTime }: Runtime, { callbackTimeoutSeconds }: SecurityPluginConfigurer
+): AuthenticationObserver => ({
   inTime,
+  timeLimitMs: timerMs(callbackTimeoutSeconds ?? DEFAULT_CALLBACK_SECONDS),
   succeeded: (authentication, mechanism) => events.loginSucceeded(authentication, mechanism),
   failed: (error, username, mechanism) => events.loginFailed(error, username, mechanism),
   warn: (code, message, fields) => events.warn(code, message, fields),

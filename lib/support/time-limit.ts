@@ -9,8 +9,10 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1
 /** Passes on what one of the application's callbacks returned, or rejects with a 503 if that takes too long. */
 export type InTime = <T>(what: string, result: Awaitable<T>) => Awaitable<T>
 
+export const timerMs = (seconds: number): number => Math.min(Math.ceil(seconds * 1000), LONGEST_TIMER_MS)
+
 export function timeLimit (seconds: number): InTime {
-  const milliseconds = Math.min(Math.ceil(seconds * 1000), LONGEST_TIMER_MS)
+  const milliseconds = timerMs(seconds)
   const race = <T>(what: string, result: PromiseLike<T>): Promise<T> => new Promise((resolve, reject) => {
     const timer = setTimeout(() => {
       const cause = new Error(`${what} did not answer within callbackTimeoutSeconds (${seconds})`)

@@ -47,6 +47,16 @@ export async function start (t, configurer = {}, { routes, before, fastify, catc
   return app
 }
 
+/** HTTP Basic, where the patterns are for administrators and all else is open. */
+export const rulesFor = (...patterns) => (http) =>
+  http.httpBasic().and().authorizeRequests((rules) => rules.antMatchers(...patterns).hasRole('ADMIN').anyRequest().permitAll())
+
+/** For a URL or the options of `inject`, sent by a stranger or by Basic as `who`. */
+export const statusOf = async (app, request, ...who) =>
+  (await app.inject({ ...typeof request === 'string' ? { url: request } : request, headers: who[0] && basic(...who) })).statusCode
+
+export const statusesOf = (app, requests) => Promise.all(requests.map((request) => statusOf(app, request)))
+
 export const listen = (app) => app.listen({ host: '127.0.0.1', port: 0 })
 
 /** Lets a test hold a request inside its handler. */

@@ -68,6 +68,9 @@ export const builtInDecoy = (encoder: PasswordEncoder): string | undefined => de
 export const encodeInTime = (encoder: PasswordEncoder, raw: string, inTime: InTime): Awaitable<string> =>
   decoys.has(encoder) ? encoder.encode(raw) : inTime('The password encoder', encoder.encode(raw))
 
+export const matchInTime = (encoder: PasswordEncoder, raw: string, stored: string, inTime: InTime): Awaitable<boolean> =>
+  decoys.has(encoder) ? encoder.matches(raw, stored) : inTime('The password encoder', encoder.matches(raw, stored))
+
 export const expectEncoder = (encoder: PasswordEncoder): PasswordEncoder =>
   expectMethods(encoder, ['encode', 'matches', 'needsUpgrade'], 'A password encoder')
 

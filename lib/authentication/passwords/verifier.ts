@@ -3,7 +3,7 @@ import type { PasswordEncoder, UserDetails } from '../../../types/authentication
 import type { Awaitable } from '../../../types/common.js'
 import type { AuthenticationObserver } from '../observer.js'
 import { passwordOf } from '../stored-password.js'
-import { builtInDecoy, PLAIN_TEXT_WARNING, storedPasswordProblem } from './encoder.js'
+import { builtInDecoy, matchInTime, PLAIN_TEXT_WARNING, storedPasswordProblem } from './encoder.js'
 import { expectRoomToHash } from './hashing-queue.js'
 import { isPlainText, isSlowHash, parseStored } from './stored.js'
 
@@ -29,8 +29,7 @@ export async function passwordVerifier (
   let warnedOfPlainText = false
 
   const storedOf = (user: UserDetails | undefined): string => passwordOf(user) ?? ''
-  const matches = (raw: string, stored: string): Awaitable<boolean> =>
-    builtIn === undefined ? observer.inTime('The password encoder', encoder.matches(raw, stored)) : encoder.matches(raw, stored)
+  const matches = (raw: string, stored: string): Awaitable<boolean> => matchInTime(encoder, raw, stored, observer.inTime)
 
   function workloadOf (stored: string): string | undefined {
     const { scheme, body } = parseStored(stored)

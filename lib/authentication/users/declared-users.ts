@@ -74,7 +74,11 @@ export class UserBuilder<Parent> {
 
 /** The users that `withUser` declared. */
 export class DeclaredUsers {
-  readonly #drafts: Draft[] = []
+  readonly #drafts: Draft[]
+
+  constructor (...parts: DeclaredUsers[]) {
+    this.#drafts = parts.flatMap((part) => part.#drafts)
+  }
 
   add<Parent> (parent: Parent, user: string | UserDeclaration, customize?: (user: UserBuilder<Parent>) => unknown): Parent | UserBuilder<Parent> {
     if (typeof user === 'object' && user !== null) {

@@ -1,25 +1,60 @@
 // `ldapAuthentication()` and `sqlAuthentication()` may be called again: to go on with one source, or to add another.
+import type { ConfiguredSecurityBuilder } from '../../builder/configured-security-builder.js'
+import { USER_SOURCES, type UserSource } from './user-source.js'
+
+/** A source whose settings may come from several calls. */
+export interface BuildableSource<Settings> extends UserSource {
+  settings: Settings
+  configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void>
+}
+
+export interface SourceKind<Settings> {
+  create (settings: Settings): BuildableSource<Settings>
+  /** The call's settings win. */
+  join (source: Settings, call: Settings): Settings
+  /** The settings of the source that a call begins, or nothing if it goes on with the one before. */
+  begin (previous: Settings, call: Settings): Settings | undefined
+}
+
+/** Both are given, and they differ. */
+export const conflict = <T>(a: T | undefined, b: T | undefined, isSame: (a: T, b: T) => boolean = Object.is): boolean =>
+  a !== undefined && b !== undefined && !isSame(a, b)
 
 const suffixes = new WeakMap<object, string>()
 
 /** Set for a source that shares its place among the others with a later one. */
 export const suffixOf = (source: object): string | undefined => suffixes.get(source)
 
-/** The last source of one configurer has the plain name of its place, so that the logins stored under that name stay its own. */
-export function nameInOrder (sources: readonly object[]): void {
-  for (const [index, source] of sources.slice(0, -1).entries()) suffixes.set(source, `+${index}`)
-}
+export class RepeatedCalls<Settings> {
+  readonly #kind: SourceKind<Settings>
+  readonly #calls: Array<{ readonly settings: Settings, readonly source: BuildableSource<Settings> }> = []
 
-/** Folds the settings of the calls, in order, into those of the sources. */
-export function sourcesOf<Settings> (
-  calls: readonly Settings[], join: (source: Settings, call: Settings) => Settings, begin: (source: Settings, call: Settings) => Settings | undefined
-): Settings[] {
-  const sources: Settings[] = []
-  for (const call of calls) {
-    const last = sources.pop()
-    const another = last && begin(last, call)
-    if (last === undefined) sources.push(call)
-    else sources.push(...another ? [last, another] : [join(last, call)])
+  constructor (kind: SourceKind<Settings>) {
+    this.#kind = kind
   }
-  return sources
+
+  /** The settings are read late, so the caller goes on filling them in. */
+  add (settings: Settings): void {
+    this.#calls.push({ settings, source: this.#kind.create(settings) })
+  }
+
+  get sources (): Array<BuildableSource<Settings>> {
+    const sources: Array<BuildableSource<Settings>> = []
+    for (const { settings, source } of this.#calls) {
+      const previous = sources.at(-1)
+      const begun = previous ? this.#kind.begin(previous.settings, settings) : settings
+      if (begun) sources.push(Object.assign(source, { settings: begun }))
+      else if (previous) previous.settings = this.#kind.join(previous.settings, settings)
+    }
+    return sources
+  }
+
+  async configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
+    const { sources } = this
+    for (const source of sources) await source.configure(auth)
+    // The last has the plain name of their place. In version 0.1 it replaced the others, so stored logins are its own.
+    for (const [index, source] of sources.slice(0, -1).entries()) {
+      suffixes.set(auth.getSharedObject(USER_SOURCES).get(source)?.source ?? source, `+${index}`)
+    }
+  }
 }

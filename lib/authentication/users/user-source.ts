@@ -7,6 +7,8 @@ import type { Registration } from '../provider-manager.js'
 export interface UserSource {
   readonly users: UserDetailsService | undefined
   readonly encoder: PasswordEncoder | undefined
+  /** Set where it stands for several, in the order in which they are asked. */
+  readonly sources?: readonly UserSource[]
 }
 
 /** Of the sources that can be written, in their order. */

@@ -23,7 +23,8 @@ const sorted = (names: readonly string[]): string[] => [...new Set(names)].sort(
 
 export const namedBy = ({ route, paths }: InspectedRoute): string[] => sorted([
   ...route.requirement?.authorities ?? [],
-  ...paths.flatMap(({ by }) => typeof by === 'string' ? [] : by.access.condition?.authorities ?? [])
+  ...paths.flatMap(({ by, also = [] }) => [by, ...also])
+    .flatMap((rule) => typeof rule === 'string' ? [] : rule.access.condition?.authorities ?? [])
 ])
 
 export function recorder ({ proxy, runtime }: Inspection): (route: InspectedRoute) => SavedRow {
@@ -43,7 +44,7 @@ export function recorder ({ proxy, runtime }: Inspection): (route: InspectedRout
   }
 
   const csrfIgnoredOf = ({ route, paths, row }: InspectedRoute): string[] => sorted(paths.flatMap(({ chain, when }) => {
-    const reaching = chain?.services.csrfIgnored?.filter((each) => finder.reach(each, row.method, route) !== 'never')
+    const reaching = chain?.services.csrfIgnored?.filter((each) => finder.reach(each, row.method, route.shape) !== 'never')
     return reaching?.map(({ description }) => description) ?? [when || 'requests outside every chain']
   }))
 

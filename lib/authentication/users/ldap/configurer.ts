@@ -4,46 +4,39 @@ import type { ConfiguredSecurityBuilder } from '../../../builder/configured-secu
 import { spellings, type Customizer, type Spellings } from '../../../builder/configurer.js'
 import { invalidOption } from '../../../errors/configuration.js'
 import { expectBoolean, expectFunction, expectText, expectTexts } from '../../../support/expect.js'
-import { optionalPeer } from '../../../support/optional-peer.js'
-import { USER_SOURCES, type UserSource } from '../user-source.js'
-import { connector } from './connection.js'
+import { RepeatedCalls } from '../repeated-calls.js'
+import type { UserSource } from '../user-source.js'
 import { ContextSourceConfigurer } from './context-source.js'
-import { Directory } from './directory.js'
-import { fillFilter } from './names.js'
-import { comparer, PasswordCompareConfigurer } from './password-compare.js'
-import { ldapProvider } from './provider.js'
-import type { Schema } from './settings.js'
+import { PasswordCompareConfigurer } from './password-compare.js'
+import type { LdapSettings } from './settings.js'
+import { LDAP_SOURCES } from './source.js'
 
 const textOrEmpty = (value: string, what: string): string => value === '' ? value : expectText(value, what)
 
 /** `auth.ldapAuthentication()` */
 export class LdapConfigurer implements UserSource {
-  readonly #source = new ContextSourceConfigurer(this)
-  readonly #schema: Schema = {
-    userDnPatterns: [],
-    userSearchBase: '',
-    groupSearchBase: '',
-    groupSearchFilter: '(uniqueMember={0})',
-    groupSearchSubtree: false,
-    groupRoleAttribute: 'cn',
-    rolePrefix: 'ROLE_'
+  readonly #settings: LdapSettings = { server: {}, schema: {}, comparison: {} }
+  readonly #source = new ContextSourceConfigurer(this.#settings.server, this)
+  readonly #calls: RepeatedCalls<LdapSettings>
+
+  /** @internal */
+  constructor (earlier?: LdapConfigurer) {
+    this.#calls = earlier ? earlier.#calls : new RepeatedCalls(LDAP_SOURCES)
+    this.#calls.add(this.#settings)
   }
 
-  #directory: Directory | undefined
-  readonly #users: UserDetailsService = {
-    loadUserByUsername: async (username) => {
-      if (!this.#directory) throw new Error('The directory was asked for a user before the manager was built')
-      return (await this.#directory.lookUp(username))?.user
-    }
+  /** @internal */
+  get sources (): readonly UserSource[] {
+    return this.#calls.sources
   }
 
   /** Only a manager can look a user up without their password. */
   get users (): UserDetailsService | undefined {
-    return this.#source.hasManager ? this.#users : undefined
+    return this.sources.at(-1)?.users
   }
 
   get encoder (): PasswordEncoder | undefined {
-    return this.#schema.comparison?.encoder
+    return this.sources.at(-1)?.encoder
   }
 
   contextSource (): ContextSourceConfigurer<this>
@@ -57,11 +50,14 @@ export class LdapConfigurer implements UserSource {
 
   /** Reads the password from the entry instead of binding. By default it is plain text in the attribute `password`. */
   readonly passwordCompare: Spellings<PasswordCompareConfigurer<this>, this> =
-    spellings('passwordCompare', this, () => new PasswordCompareConfigurer(this.#schema.comparison ??= { attribute: 'password' }, this))
+    spellings('passwordCompare', this, () => {
+      this.#settings.defaultPasswordAttribute ??= 'password'
+      return new PasswordCompareConfigurer(this.#settings.comparison, this)
+    })
 
   /** Compares with the attribute `userPassword` instead of binding. */
   passwordEncoder (encoder: PasswordEncoder): this {
-    this.#schema.comparison ??= { attribute: 'userpassword' }
+    this.#settings.defaultPasswordAttribute ??= 'userpassword'
     return this.passwordCompare().passwordEncoder(encoder).and()
   }
 
@@ -117,28 +113,12 @@ export class LdapConfigurer implements UserSource {
     return this.#set({ mapper: expectFunction(mapper, 'The argument of userDetailsContextMapper()') })
   }
 
-  async configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
-    const server = this.#source.complete()
-    const schema = { ...this.#schema }
-    if (schema.userDnPatterns.length === 0 && schema.userSearchFilter === undefined) {
-      throw invalidOption('ldapAuthentication() cannot find users.', 'add userDnPatterns(\'uid={0},ou=people\') or userSearchFilter(\'(uid={0})\').')
-    }
-    const { Client, FilterParser } = await optionalPeer('ldapts', 'ldapAuthentication()', () => import('ldapts'))
-    for (const name of ['userSearchFilter', 'groupSearchFilter'] as const) {
-      try {
-        if (schema[name] !== undefined) FilterParser.parseString(fillFilter(schema[name], 'dn', 'name'))
-      } catch {
-        throw invalidOption(`${name} is not an LDAP filter.`, 'check its parentheses and escapes.')
-      }
-    }
-
-    this.#directory = new Directory(connector(Client, server), server, schema, schema.comparison && await comparer(schema.comparison))
-    const provider = auth.postProcess(ldapProvider(this.#directory, this.users))
-    auth.getSharedObject(USER_SOURCES).set(this, { provider, source: this.users ?? provider })
+  configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
+    return this.#calls.configure(auth)
   }
 
-  #set (settings: Partial<Schema>): this {
-    Object.assign(this.#schema, settings)
+  #set (changes: LdapSettings['schema']): this {
+    Object.assign(this.#settings.schema, changes)
     return this
   }
 }

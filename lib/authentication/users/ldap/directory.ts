@@ -20,6 +20,13 @@ export interface DirectoryUser {
   readonly name: string
 }
 
+/** Whether a password may be checked against the account of this name. */
+type MayCheck = (name: string) => Promise<boolean>
+
+/** An account that has had too many guesses is treated like an unknown one. */
+const unlessThrottled = async (account: Account | undefined, username: string, mayCheck: MayCheck): Promise<Account | undefined> =>
+  await mayCheck(account?.name ?? username) ? account : undefined
+
 /** The conversations with a directory: a login, and a look-up that gives the same user. */
 export class Directory {
   readonly #connect: Connector
@@ -36,11 +43,11 @@ export class Directory {
     this.#accounts = new Accounts(server.base, schema)
   }
 
-  login (username: string, password: string): Promise<DirectoryUser | undefined> {
+  login (username: string, password: string, mayCheck: MayCheck): Promise<DirectoryUser | undefined> {
     return this.#describe(async (connection) => {
-      if (!this.#server.manager && !this.#compare) return await this.#bindUnaided(connection, username, password)
+      if (!this.#server.manager && !this.#compare) return await this.#bindUnaided(connection, username, password, mayCheck)
       // Only the entry that a look-up finds is tried, or a namesake would later be loaded as that entry.
-      const account = await this.#accounts.find(connection, username)
+      const account = await unlessThrottled(await this.#accounts.find(connection, username), username, mayCheck)
       if (!await (this.#compare?.(password, account?.entry) ?? this.#bind(connection, account, password))) return undefined
       if (!this.#compare) await this.#bindManager(connection)
       return await this.#unambiguous(connection, account, username)
@@ -102,16 +109,17 @@ export class Directory {
   }
 
   /** Without a manager, an entry may be readable only after its user's bind. */
-  async #bindUnaided (connection: Connection, username: string, password: string): Promise<Account | undefined> {
+  async #bindUnaided (connection: Connection, username: string, password: string, mayCheck: MayCheck): Promise<Account | undefined> {
     for (const pattern of this.#schema.userDnPatterns) {
       const dn = this.#accounts.dnOf(pattern, username)
       if (!await this.#bindUser(connection, dn, password)) continue
       const entry = await this.#accounts.read(connection, dn)
-      return entry ? accountAt(pattern, entry, username) : { entry: { dn, attributes: {} }, name: folded(username) }
+      const account = entry ? accountAt(pattern, entry, username) : { entry: { dn, attributes: {} }, name: folded(username) }
+      return await unlessThrottled(account, username, mayCheck)
     }
     if (this.#schema.userSearchFilter === undefined) return undefined
 
-    const seen = await this.#accounts.search(connection, username)
+    const seen = await unlessThrottled(await this.#accounts.search(connection, username), username, mayCheck)
     if (!await this.#bind(connection, seen, password)) return undefined
     const account = await this.#accounts.search(connection, username)
     return account?.entry.dn === seen?.entry.dn ? await this.#unambiguous(connection, account, username) : undefined

@@ -30,3 +30,21 @@ export interface Schema {
   comparison?: Comparison
   mapper?: LdapUserDetailsMapper
 }
+
+export interface ServerSettings {
+  address?: Pick<Server, 'host' | 'port' | 'base'> & { readonly isSecure: boolean }
+  managerDn?: string
+  managerPassword?: string
+  startTls?: boolean
+  tlsOptions?: LdapTlsOptions
+  timeoutSeconds?: number
+}
+
+/** What one call of `ldapAuthentication()` set, without defaults. */
+export interface LdapSettings {
+  readonly server: ServerSettings
+  readonly schema: Partial<Omit<Schema, 'comparison'>>
+  readonly comparison: Partial<Comparison>
+  /** Set once passwords are compared. It depends on the method that asked for that first. */
+  defaultPasswordAttribute?: string | undefined
+}

@@ -1,24 +1,18 @@
-import type { PasswordEncoder, UserDetails, UserDetailsService } from '../../../../types/authentication.js'
+import type { PasswordEncoder, UserDetailsService } from '../../../../types/authentication.js'
 import type { DataSource, PasswordPolicy, UserCache } from '../../../../types/users.js'
 import type { ConfiguredSecurityBuilder } from '../../../builder/configured-security-builder.js'
 import type { Customizer } from '../../../builder/configurer.js'
 import { invalidOption } from '../../../errors/configuration.js'
 import { kindOf } from '../../../sql/data-source.js'
-import { atStartUp, type Database, despiteRivals, openDatabase } from '../../../sql/database.js'
 import { splitAtPlaceholders } from '../../../sql/jdbc-text.js'
 import { expectBoolean, expectFunction, expectText } from '../../../support/expect.js'
-import { OBSERVER } from '../../observer.js'
-import { expectEncoder, passwordEncoder } from '../../passwords/encoder.js'
+import { expectEncoder } from '../../passwords/encoder.js'
 import { DeclaredUsers, type UserBuilder, type UserDeclaration } from '../declared-users.js'
-import type { UserTable } from '../management/user-table.js'
-import { providePasswords } from '../provide-passwords.js'
-import { type CachedUsers, cachedUsers } from '../user-cache.js'
+import { RepeatedCalls } from '../repeated-calls.js'
+import { cachedUsers } from '../user-cache.js'
 import type { UserSource } from '../user-source.js'
-import { DEFAULT_QUERIES, type UserQueries } from './queries.js'
-import { createDefaultSchema, type UserTables } from './schema.js'
-import { SqlUsers } from './users.js'
-
-const SAMPLED_ROWS = 200
+import type { UserQueries } from './queries.js'
+import { SQL_SOURCES, type SqlSettings } from './source.js'
 
 function expectStatement (text: string, what: string, placeholders?: number): string {
   const count = splitAtPlaceholders(expectText(text, what)).length - 1
@@ -28,36 +22,31 @@ function expectStatement (text: string, what: string, placeholders?: number): st
 
 /** `auth.sqlAuthentication()`, which Spring calls `jdbcAuthentication()` */
 export class SqlConfigurer implements UserSource {
-  readonly #declared = new DeclaredUsers()
-  readonly #policies: PasswordPolicy[] = []
-  #queries = DEFAULT_QUERIES
-  #encoder = passwordEncoder()
-  #source: DataSource | undefined
-  #cache: CachedUsers | undefined
-  #createsSchema = false
-  #upgrades: boolean | undefined
-  #table: SqlUsers | undefined
+  readonly #settings: SqlSettings = { declared: new DeclaredUsers(), policies: [], queries: {} }
+  readonly #calls: RepeatedCalls<SqlSettings>
 
-  /** It is handed out before the database is opened, and works from the build on. */
-  readonly #users: UserTable = {
-    loadUserByUsername: (username) => this.#opened.loadUserByUsername(username),
-    find: (username) => this.#opened.find(username),
-    insert: (user) => this.#opened.insert(user),
-    update: (user, changes, expected) => this.#opened.update(user, changes, expected),
-    remove: (user) => this.#opened.remove(user)
+  /** @internal */
+  constructor (earlier?: SqlConfigurer) {
+    this.#calls = earlier ? earlier.#calls : new RepeatedCalls(SQL_SOURCES)
+    this.#calls.add(this.#settings)
+  }
+
+  /** @internal */
+  get sources (): readonly UserSource[] {
+    return this.#calls.sources
   }
 
   get users (): UserDetailsService {
-    return this.#users
+    return this.sources.at(-1)?.users as UserDetailsService
   }
 
   get encoder (): PasswordEncoder {
-    return this.#encoder
+    return this.sources.at(-1)?.encoder as PasswordEncoder
   }
 
   dataSource (source: DataSource): this {
     kindOf(source, 'dataSource()')
-    this.#source = source
+    this.#settings.dataSource = source
     return this
   }
 
@@ -86,29 +75,29 @@ export class SqlConfigurer implements UserSource {
   }
 
   userCache (cache: UserCache): this {
-    this.#cache = cachedUsers(cache)
+    this.#settings.cache = cachedUsers(cache)
     return this
   }
 
   passwordEncoder (encoder: PasswordEncoder): this {
-    this.#encoder = expectEncoder(encoder)
+    this.#settings.encoder = expectEncoder(encoder)
     return this
   }
 
   passwordPolicy (policy: PasswordPolicy): this {
-    this.#policies.push(expectFunction(policy, 'A password policy'))
+    this.#settings.policies.push(expectFunction(policy, 'A password policy'))
     return this
   }
 
   /** Creates those of Spring's tables that are missing, and switches upgrades on. */
   withDefaultSchema (): this {
-    this.#createsSchema = true
+    this.#settings.createsSchema = true
     return this
   }
 
   /** Whether a login rewrites an older hash. */
   upgradePasswords (upgrade = true): this {
-    this.#upgrades = expectBoolean(upgrade, 'The argument of upgradePasswords()')
+    this.#settings.upgrades = expectBoolean(upgrade, 'The argument of upgradePasswords()')
     return this
   }
 
@@ -117,53 +106,15 @@ export class SqlConfigurer implements UserSource {
   withUser (username: string, customize: Customizer<UserBuilder<this>>): this
   withUser (user: UserDeclaration): this
   withUser (user: string | UserDeclaration, customize?: Customizer<UserBuilder<this>>): this | UserBuilder<this> {
-    return this.#declared.add(this, user, customize)
+    return this.#settings.declared.add(this, user, customize)
   }
 
-  async configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
-    if (!this.#source) throw invalidOption('sqlAuthentication() has no database.', 'add dataSource(pool).')
-    const declared = this.#declared.complete(this.#encoder, auth.getSharedObject(OBSERVER))
-    const database = await openDatabase<UserTables>(this.#source, 'sqlAuthentication()')
-    const table = this.#table = new SqlUsers(database, this.#queries, this.#cache)
-    await this.#prepare(database, table, declared)
-
-    const updatePassword = (user: UserDetails, password: string): Promise<boolean> => table.update(user, { password }, user.password ?? '')
-    await providePasswords(auth, this, {
-      passwordManager: this.#upgrades ?? this.#createsSchema ? { updatePassword } : undefined,
-      sample: await this.#sample(database),
-      cache: this.#cache,
-      managed: { table: this.#users, policies: this.#policies }
-    })
-  }
-
-  async #prepare (database: Database<UserTables>, table: SqlUsers, declared: readonly UserDetails[]): Promise<void> {
-    const { users, groups, upgrade } = this.#queries
-    if (this.#createsSchema) {
-      await atStartUp('withDefaultSchema()', 'check the connection, and that it may create tables.', () => createDefaultSchema(database, groups !== undefined))
-    }
-    await table.reader.tryQueries(database.db)
-    if (this.#upgrades && upgrade === undefined && users !== DEFAULT_QUERIES.users) {
-      await atStartUp('upgradePasswords()', 'say how to write your table, with updatePasswordQuery().',
-        () => database.db.selectFrom('users').select('password').where('username', '=', '').execute())
-    }
-    for (const user of declared) {
-      await atStartUp(`withUser("${user.username}")`, 'withUser() writes to Spring\'s tables users and authorities.', () => despiteRivals(() => table.insert(user)), [user.password])
-    }
-  }
-
-  /** Some of the stored hashes. Only Spring's table tells where to find them without a name. */
-  async #sample ({ db, sql }: Database<UserTables>): Promise<string[]> {
-    const rows = await db.selectFrom('users').select('password').limit(sql.lit(SAMPLED_ROWS)).execute().catch(() => [])
-    return rows.map(({ password }) => String(password))
-  }
-
-  get #opened (): SqlUsers {
-    if (this.#table) return this.#table
-    throw invalidOption('The SQL users were asked for before they were built.', 'wait until the plugin has loaded.')
+  configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
+    return this.#calls.configure(auth)
   }
 
   #set (changes: Partial<UserQueries>): this {
-    this.#queries = { ...this.#queries, ...changes }
+    this.#settings.queries = { ...this.#settings.queries, ...changes }
     return this
   }
 }

@@ -2,17 +2,12 @@ import type { QueryExecutorProvider } from 'kysely'
 import type { UserDetails } from '../../../../types/authentication.js'
 import { atStartUp, type Database } from '../../../sql/database.js'
 import { JdbcStatement } from '../../../sql/jdbc-statement.js'
+import { truthOf } from '../../flags.js'
 import { isSlowHash } from '../../passwords/stored.js'
 import type { UserQueries } from './queries.js'
 import type { UserTables } from './schema.js'
 
 const textOf = (value: unknown): string => value instanceof Uint8Array ? Buffer.from(value).toString() : String(value)
-
-/** Boolean, number, BIT(1) or text. Anything else is neither. */
-function truthOf (value: unknown): boolean | undefined {
-  const text = value instanceof Uint8Array && value.length === 1 && value[0]! <= 1 ? String(value[0]) : textOf(value).trim()
-  return /^(?:1|y|yes|t|true)$/i.test(text) ? true : /^(?:0|n|no|f|false)$/i.test(text) ? false : undefined
-}
 
 /** A flag that bars the account. Whatever is neither null nor a clear no does, such as the time of a lock. */
 const isRaised = (flag: unknown): boolean => flag !== null && truthOf(flag) !== false

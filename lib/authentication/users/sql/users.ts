@@ -13,7 +13,6 @@ import type { UserQueries } from './queries.js'
 import { UserReader } from './reader.js'
 import { NAME_LENGTH, type UserTables } from './schema.js'
 
-const TIMEOUT_MS = 5000
 
 const notWritten = (): ConfigurationError => new ConfigurationError('FST_SEC_USER_NOT_WRITTEN',
   'A change to a user was rolled back, since the queries did not read it back.',
@@ -34,10 +33,11 @@ export class SqlUsers implements UserTable {
   readonly #queries: UserQueries
   readonly #upgrade: JdbcStatement<UserTables>
   readonly #cache: CachedUsers | undefined
+  readonly #timeoutMs: number
   /** The query may find a user by something other than their username, such as an email. */
   readonly #foundBy = new WeakMap<Named, string>()
 
-  constructor (database: Database<UserTables>, queries: UserQueries, cache: CachedUsers | undefined) {
+  constructor (database: Database<UserTables>, queries: UserQueries, cache: CachedUsers | undefined, timeoutMs: number) {
     // MySQL would take two hashes that differ in case for the same.
     const upgrade = `update users set password = ? where username = ? and password = ${database.dialect === 'mysql' ? 'cast(? as binary)' : '?'}`
     this.reader = new UserReader(database, queries)
@@ -45,6 +45,7 @@ export class SqlUsers implements UserTable {
     this.#queries = queries
     this.#upgrade = new JdbcStatement(database, queries.upgrade ?? upgrade)
     this.#cache = cache
+    this.#timeoutMs = timeoutMs
   }
 
   /** As in Spring, a user without authorities is no user. */
@@ -57,7 +58,7 @@ export class SqlUsers implements UserTable {
 
   async find (username: string): Promise<UserDetails | undefined> {
     try {
-      const user = await within(TIMEOUT_MS, this.reader.read(this.#database.db, username))
+      const user = await within(this.#timeoutMs, this.reader.read(this.#database.db, username))
       if (user) this.#foundBy.set(user, username)
       return user
     } catch (error) {
@@ -115,7 +116,7 @@ export class SqlUsers implements UserTable {
   /** In the words that the column already has, since another application may compare them. */
   async #enabledValue (enabled: boolean): Promise<RawBuilder<unknown>> {
     const { db, sql, dialect } = this.#database
-    const row = await within(TIMEOUT_MS, db.selectFrom('users').select('enabled').where('enabled', 'is not', null).limit(sql.lit(1)).executeTakeFirst())
+    const row = await within(this.#timeoutMs, db.selectFrom('users').select('enabled').where('enabled', 'is not', null).limit(sql.lit(1)).executeTakeFirst())
     // PostgreSQL takes a quoted digit for a boolean, a number and a bit alike.
     const [yes, no] = FLAG_WORDS.find((words) => words.includes(row?.enabled as string)) ?? (dialect === 'postgres' ? ['1', '0'] : [true, false])
     return sql.lit(enabled ? yes : no)
@@ -149,7 +150,7 @@ export class SqlUsers implements UserTable {
       return true
     })
     try {
-      return await within(TIMEOUT_MS, written)
+      return await within(this.#timeoutMs, written)
     } catch (error) {
       isGivenUp = true
       const hasLongName = [user.username, ...expected?.authorities ?? []].some((name) => name.length > NAME_LENGTH)

@@ -1,0 +1,110 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { PasswordEncoder, UserDetailsService } from '../../../../types/authentication.js'
+import type { ConfiguredSecurityBuilder } from '../../../builder/configured-security-builder.js'
+import { invalidOption } from '../../../errors/configuration.js'
+import { optionalPeer } from '../../../support/optional-peer.js'
+import { type InTime, withOwnTimeLimit } from '../../../support/time-limit.js'
+import { OBSERVER } from '../../observer.js'
+import { type BuildableSource, conflict, type SourceKind } from '../repeated-calls.js'
+import { USER_SOURCES } from '../user-source.js'
+import { connector } from './connection.js'
+import { serverOf } from './context-source.js'
+import { Directory } from './directory.js'
+import { fillFilter } from './names.js'
+import { comparer } from './password-compare.js'
+import { ldapProvider } from './provider.js'
+import type { LdapSettings, Schema } from './settings.js'
+
+const DEFAULT_SCHEMA: Schema = {
+  userDnPatterns: [],
+  userSearchBase: '',
+  groupSearchBase: '',
+  groupSearchFilter: '(uniqueMember={0})',
+  groupSearchSubtree: false,
+  groupRoleAttribute: 'cn',
+  rolePrefix: 'ROLE_'
+}
+
+const findsUsers = ({ schema }: LdapSettings): boolean =>
+  schema.userDnPatterns !== undefined || schema.userSearchFilter !== undefined
+
+function schemaOf ({ schema, comparison, defaultPasswordAttribute: attribute }: LdapSettings, inTime: InTime): Schema {
+  const { mapper } = schema
+  return {
+    ...DEFAULT_SCHEMA,
+    ...schema,
+    ...attribute !== undefined && { comparison: { attribute, ...comparison } },
+    ...mapper && { mapper: (...given) => inTime('The userDetailsContextMapper', mapper(...given)) }
+  }
+}
+
+/** The users of one directory. */
+class LdapSource implements BuildableSource<LdapSettings> {
+  settings: LdapSettings
+  #directory: Directory | undefined
+  readonly #users: UserDetailsService = withOwnTimeLimit({
+    loadUserByUsername: async (username) => {
+      if (!this.#directory) throw new Error('The directory was asked for a user before the manager was built')
+      return (await this.#directory.lookUp(username))?.user
+    }
+  })
+
+  constructor (settings: LdapSettings) {
+    this.settings = settings
+  }
+
+  /** Only a manager can look a user up without their password. */
+  get users (): UserDetailsService | undefined {
+    return this.settings.server.managerDn === undefined ? undefined : this.#users
+  }
+
+  get encoder (): PasswordEncoder | undefined {
+    return this.settings.comparison.encoder
+  }
+
+  async configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
+    const { inTime } = auth.getSharedObject(OBSERVER)
+    const server = serverOf(this.settings.server)
+    const schema = schemaOf(this.settings, inTime)
+    if (!findsUsers(this.settings)) {
+      throw invalidOption('ldapAuthentication() cannot find users.',
+        'add userDnPatterns(\'uid={0},ou=people\') or userSearchFilter(\'(uid={0})\').')
+    }
+    const { Client, FilterParser } = await optionalPeer('ldapts', 'ldapAuthentication()', () => import('ldapts'))
+    for (const name of ['userSearchFilter', 'groupSearchFilter'] as const) {
+      try {
+        if (schema[name] !== undefined) FilterParser.parseString(fillFilter(schema[name], 'dn', 'name'))
+      } catch {
+        throw invalidOption(`${name} is not an LDAP filter.`, 'check its parentheses and escapes.')
+      }
+    }
+
+    const compare = schema.comparison && await comparer(schema.comparison, inTime)
+    this.#directory = new Directory(connector(Client, server), server, schema, compare)
+    const own = ldapProvider(this.#directory, this.users, () => source)
+    const provider = withOwnTimeLimit(auth.postProcess(own))
+    const source: object = this.users ?? provider
+    auth.getSharedObject(USER_SOURCES).set(this, { provider, source })
+  }
+}
+
+const join = (source: LdapSettings, call: LdapSettings): LdapSettings => ({
+  server: { ...source.server, ...call.server },
+  schema: { ...source.schema, ...call.schema },
+  comparison: { ...source.comparison, ...call.comparison },
+  defaultPasswordAttribute: source.defaultPasswordAttribute ?? call.defaultPasswordAttribute
+})
+
+export const LDAP_SOURCES: SourceKind<LdapSettings> = {
+  create: (settings) => new LdapSource(settings),
+  join,
+
+  begin (previous, call) {
+    if (!call.server.address) return undefined
+    const isAnother = conflict(previous.server.address, call.server.address, isDeepStrictEqual) ||
+      (['userDnPatterns', 'userSearchBase', 'userSearchFilter'] as const)
+        .some((name) => previous.server.address && conflict(previous.schema[name], call.schema[name], isDeepStrictEqual))
+    if (!isAnother) return undefined
+    return findsUsers(call) ? call : join(previous, call)
+  }
+}

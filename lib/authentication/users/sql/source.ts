@@ -1,0 +1,122 @@
+import type { PasswordEncoder, UserDetails } from '../../../../types/authentication.js'
+import type { DataSource, PasswordPolicy } from '../../../../types/users.js'
+import type { ConfiguredSecurityBuilder } from '../../../builder/configured-security-builder.js'
+import { invalidOption } from '../../../errors/configuration.js'
+import { atStartUp, type Database, despiteRivals, openDatabase } from '../../../sql/database.js'
+import { withOwnTimeLimit } from '../../../support/time-limit.js'
+import { OBSERVER } from '../../observer.js'
+import { passwordEncoder } from '../../passwords/encoder.js'
+import { DeclaredUsers } from '../declared-users.js'
+import type { UserTable } from '../management/user-table.js'
+import { providePasswords } from '../provide-passwords.js'
+import { type BuildableSource, conflict, type SourceKind } from '../repeated-calls.js'
+import { type CachedUsers, cacheInTime } from '../user-cache.js'
+import { DEFAULT_QUERIES, type UserQueries } from './queries.js'
+import { createDefaultSchema, type UserTables } from './schema.js'
+import { SqlUsers } from './users.js'
+
+const SAMPLED_ROWS = 200
+
+/** What one call of `sqlAuthentication()` set, without defaults. */
+export interface SqlSettings {
+  readonly declared: DeclaredUsers
+  readonly policies: PasswordPolicy[]
+  queries: Partial<UserQueries>
+  dataSource?: DataSource
+  encoder?: PasswordEncoder
+  cache?: CachedUsers | undefined
+  createsSchema?: boolean
+  upgrades?: boolean
+}
+
+/** The users of one database. */
+class SqlSource implements BuildableSource<SqlSettings> {
+  settings: SqlSettings
+  readonly #defaultEncoder = passwordEncoder()
+  #table: SqlUsers | undefined
+
+  /** It is handed out before the database is opened, and works from the build on. */
+  readonly users = withOwnTimeLimit<UserTable>({
+    loadUserByUsername: (username) => this.#opened.loadUserByUsername(username),
+    find: (username) => this.#opened.find(username),
+    insert: (user) => this.#opened.insert(user),
+    update: (user, changes, expected) => this.#opened.update(user, changes, expected),
+    remove: (user) => this.#opened.remove(user)
+  })
+
+  constructor (settings: SqlSettings) {
+    this.settings = settings
+  }
+
+  get encoder (): PasswordEncoder {
+    return this.settings.encoder ?? this.#defaultEncoder
+  }
+
+  async configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
+    const { dataSource, queries, policies, upgrades, createsSchema } = this.settings
+    if (!dataSource) throw invalidOption('sqlAuthentication() has no database.', 'add dataSource(pool).')
+    const observer = auth.getSharedObject(OBSERVER)
+    const declared = this.settings.declared.complete(this.encoder, observer)
+    const cache = this.settings.cache && cacheInTime(this.settings.cache, observer.inTime)
+    const database = await openDatabase<UserTables>(dataSource, 'sqlAuthentication()')
+    const table = new SqlUsers(database, { ...DEFAULT_QUERIES, ...queries }, cache, observer.timeLimitMs)
+    this.#table = table
+    await this.#prepare(database, table, declared)
+
+    const updatePassword = (user: UserDetails, password: string): Promise<boolean> =>
+      table.update(user, { password }, user.password ?? '')
+    await providePasswords(auth, this, {
+      passwordManager: upgrades ?? createsSchema ? { updatePassword } : undefined,
+      sample: await this.#sample(database),
+      cache,
+      managed: { table: this.users, policies }
+    })
+  }
+
+  async #prepare (database: Database<UserTables>, table: SqlUsers, declared: readonly UserDetails[]): Promise<void> {
+    const { users, groups, upgrade } = { ...DEFAULT_QUERIES, ...this.settings.queries }
+    if (this.settings.createsSchema) {
+      await atStartUp('withDefaultSchema()', 'check the connection, and that it may create tables.', () => createDefaultSchema(database, groups !== undefined))
+    }
+    await table.reader.tryQueries(database.db)
+    if (this.settings.upgrades && upgrade === undefined && users !== DEFAULT_QUERIES.users) {
+      await atStartUp('upgradePasswords()', 'say how to write your table, with updatePasswordQuery().',
+        () => database.db.selectFrom('users').select('password').where('username', '=', '').execute())
+    }
+    for (const user of declared) {
+      await atStartUp(`withUser("${user.username}")`, 'withUser() writes to Spring\'s tables users and authorities.', () => despiteRivals(() => table.insert(user)), [user.password])
+    }
+  }
+
+  /** Some of the stored hashes. Only Spring's table tells where to find them without a name. */
+  async #sample ({ db, sql }: Database<UserTables>): Promise<string[]> {
+    const rows = await db.selectFrom('users').select('password').limit(sql.lit(SAMPLED_ROWS)).execute().catch(() => [])
+    return rows.map(({ password }) => String(password))
+  }
+
+  get #opened (): SqlUsers {
+    if (this.#table) return this.#table
+    throw invalidOption('The SQL users were asked for before they were built.', 'wait until the plugin has loaded.')
+  }
+}
+
+const join = (source: SqlSettings, call: SqlSettings): SqlSettings => ({
+  ...source,
+  ...call,
+  declared: new DeclaredUsers(source.declared, call.declared),
+  policies: [...source.policies, ...call.policies],
+  queries: { ...source.queries, ...call.queries }
+})
+
+export const SQL_SOURCES: SourceKind<SqlSettings> = {
+  create: (settings) => new SqlSource(settings),
+  join,
+
+  begin (previous, call) {
+    if (!previous.dataSource || !call.dataSource) return undefined
+    if (previous.dataSource === call.dataSource && !conflict(previous.queries.users, call.queries.users)) return undefined
+    const findsUsers = call.queries.users !== undefined || call.createsSchema
+    // A cache goes by the name alone, so it would give one source the other's user.
+    return findsUsers ? call : { ...join(previous, call), declared: call.declared, cache: call.cache }
+  }
+}
