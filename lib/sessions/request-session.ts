@@ -194,7 +194,9 @@ export class RequestSession {
   /** Keeps a remember-me cookie from signing in the requests that were sent before this logout. */
   async noteSignOut (lifeMs: number): Promise<void> {
     const { sentId } = this.carrier
-    if (sentId !== undefined && lifeMs > 0) await this.#ended.noteSignedOut(sentId, lifeMs)
+    if (sentId === undefined || lifeMs === 0) return
+    // The session ends in any case, so a repeated logout would have nothing left to note.
+    await this.#ended.noteSignedOut(sentId, lifeMs).catch(() => this.#ended.noteSignedOut(sentId, lifeMs))
   }
 
   /** Ends the login, and keeps the application's data under a new id. */

@@ -23,6 +23,9 @@ t.test('a route that a hook has moved is judged where it is', async (t) => {
     // Fastify leaves the second URL of a prefix's root where it was.
     t.strictSame(await answers(app, '/reports/'), ADMINS_ONLY)
   }
+
+  const byRoute = (http) => http.httpBasic().and().authorizeRequests().routeMatchers('/admin/users/:id').hasRole('ADMIN').anyRequest().permitAll()
+  t.strictSame(await answers(await startWith(t, byRoute, (app) => move(app).get('/users/:id', echo)), '/admin/users/7'), ADMINS_ONLY)
 })
 
 t.test('a method that a hook overrides needs what both methods need', async (t) => {
