@@ -15,6 +15,10 @@ declare module 'fastify' {
     /** The global manager, or else the last chain's. */
     authenticationManager: AuthenticationManager
     security: Security
+    setNotFoundHandler (
+      options: { authorize: Authorize } | { config: { authorize: Authorize } },
+      handler: (request: FastifyRequest, reply: FastifyReply) => unknown
+    ): this
   }
 
   interface FastifyRequest {

@@ -75,6 +75,9 @@ export async function build (t, plan, { isSecured }) {
   const app = Object.assign(bare(t, { ...options, logger: false }), { ran: [], handlers: [] })
   const addHooks = (when) => Object.keys(HOOKS).filter((name) => hooks[name] === when).forEach((name) => app.addHook('onRequest', HOOKS[name]))
 
+  // Fastify throws where it cannot be caught if two of them have one prefix.
+  const scopesOfNotFound = new Set()
+
   function handler (isForAdmins) {
     const id = app.handlers.push({ isForAdmins }) - 1
     return async ({ method, params, routeOptions, is404 }) => {
@@ -94,7 +97,9 @@ export async function build (t, plan, { isSecured }) {
         instance.route({ ...options, ...own && { authorize: ADMINS }, handler: handler(isForAdmins || own) })
       }
       const { notFound } = plugin
-      if (notFound && !plugin.sharesContext) {
+      const scope = instance.prefix.replace(/\/$|\d/g, '')
+      if (notFound && !plugin.sharesContext && !scopesOfNotFound.has(scope)) {
+        scopesOfNotFound.add(scope)
         instance.setNotFoundHandler(notFound.isForAdmins ? { config: { authorize: ADMINS } } : {}, handler(isForAdmins || notFound.isForAdmins))
       }
       for (const child of plugin.children) register(instance, child, isForAdmins, depth + 1)

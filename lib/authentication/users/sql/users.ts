@@ -13,7 +13,6 @@ import type { UserQueries } from './queries.js'
 import { UserReader } from './reader.js'
 import { NAME_LENGTH, type UserTables } from './schema.js'
 
-
 const notWritten = (): ConfigurationError => new ConfigurationError('FST_SEC_USER_NOT_WRITTEN',
   'A change to a user was rolled back, since the queries did not read it back.',
   'security.users writes username, password and enabled to Spring\'s tables: let the queries read those, and give the password column 500 characters.')
