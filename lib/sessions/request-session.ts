@@ -4,7 +4,8 @@ import type { Admission, LoginRecord, SessionCap, SessionChanges, SessionNotes, 
 import { andThen, isThenable, orElse } from '../support/awaitable.js'
 import type { Carrier } from './carrier.js'
 import type { EndedSessions, Ending } from './ended-sessions.js'
-import { DEFAULT_IDLE_MS, type SessionPolicy } from './policy.js'
+import { isDueForTouch, lifetimeOf } from './lifetime.js'
+import type { SessionPolicy } from './policy.js'
 import { Replacement } from './replacement.js'
 import { SessionId, shardOf } from './session-id.js'
 
@@ -15,16 +16,6 @@ interface Manner {
   readonly cap?: Cap | undefined
   /** Whether requests with the earlier cookie must leave the new one alone. */
   readonly isNoted: boolean
-}
-
-const MAX_TOUCH_INTERVAL_MS = 60_000
-
-let lastTick = 0
-
-/** The time, with a fraction that keeps requests within one millisecond in order for the session cap. */
-function tick (): number {
-  const now = Date.now()
-  return lastTick = Math.floor(lastTick) === now ? Math.min(lastTick + 0.001, now + 0.999) : now
 }
 
 /** One request's view of its session. It only ever creates under a fresh id, and otherwise updates what still exists. */
@@ -137,18 +128,17 @@ export class RequestSession {
     if (this.require()) this.#notes = { ...this.#notes, ...changes }
   }
 
-  /** Moves the idle limit on. That is a write, so it is rare unless the session cap needs the exact order. */
+  /** Moves the idle limit on. */
   touch (): Awaitable<void> {
     const stored = this.#stored
     if (!stored || stored.evicted || this.#isTouched) return
-    const interval = stored.login?.capped ? -1 : Math.min(MAX_TOUCH_INTERVAL_MS, this.#idleMs(stored.login) / 10, (this.#policy.idleMs ?? Infinity) / 10)
-    if (Date.now() - stored.lastSeenAt > interval) return this.update(this.#lifetime(stored.login))
+    if (isDueForTouch(stored, this.#policy)) return this.update(lifetimeOf(stored.login, this.#policy))
   }
 
   /** Stores a login that was checked again. The time goes along, which spares `touch` a write of its own. */
   refresh (login: LoginRecord): Awaitable<void> {
     this.#isTouched = true
-    return this.update({ login, ...this.#lifetime(login) })
+    return this.update({ login, ...lifetimeOf(login, this.#policy) })
   }
 
   update (changes: SessionChanges): Awaitable<void> {
@@ -247,7 +237,7 @@ export class RequestSession {
     }
     if (!this.#required && data === undefined) return
     const id = this.id()
-    const session = { login: undefined, evicted: false, notes, data, ...this.#lifetime(undefined) }
+    const session = { login: undefined, evicted: false, notes, data, ...lifetimeOf(undefined, this.#policy) }
     return andThen(this.#store.createSession(id.key, session), () => {
       this.#stored = session
       this.carrier.issue(id)
@@ -315,7 +305,7 @@ export class RequestSession {
   }
 
   #successor (login: LoginRecord | undefined, keepData: boolean, notes: SessionNotes): StoredSession {
-    return { login, evicted: false, notes, data: keepData ? this.carrier.data(this.#stored?.data) : undefined, ...this.#lifetime(login) }
+    return { login, evicted: false, notes, data: keepData ? this.carrier.data(this.#stored?.data) : undefined, ...lifetimeOf(login, this.#policy) }
   }
 
   async #noteReplaced (): Promise<void> {
@@ -326,13 +316,5 @@ export class RequestSession {
   get #notesAfterLogin (): SessionNotes {
     const { savedRequest } = this.#notes
     return savedRequest === undefined ? NO_NOTES : { savedRequest }
-  }
-
-  #idleMs (login: LoginRecord | undefined): number {
-    return login?.idleMs ?? this.#policy.idleMs ?? DEFAULT_IDLE_MS
-  }
-
-  #lifetime (login: LoginRecord | undefined): { lastSeenAt: number, expiresAt: number } {
-    return { lastSeenAt: tick(), expiresAt: Math.min(Date.now() + this.#idleMs(login), login?.endsAt ?? Infinity) }
   }
 }

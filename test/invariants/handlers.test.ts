@@ -35,7 +35,7 @@ function requestsFor (rows, { hooks }) {
 /** The rules as the manual has them, written without the plugin's matchers. Gives the index of the first that fits. */
 function ruleFinder ({ rules, routerOptions: { caseSensitive = true, ignoreTrailingSlash = false } }) {
   const trim = (path) => ignoreTrailingSlash ? path.replace(/(.)\/$/, '$1') : path
-  const sourceOf = (pattern) => trim(pattern).replaceAll('.', '\\.').replace(/\/\*\*|\/\*(?=\/|$)|\/\{\w+\}|\*/g,
+  const sourceOf = (pattern) => trim(pattern).replaceAll('.', '\\.').replace(/\/\*\*|\/\*(?=\/)|\/\{\w+\}|\*/g,
     (wildcard) => ({ '/**': '(?:/.*)?', '*': '[^/]*' })[wildcard] ?? '/[^/]+')
   const expressions = rules.map(({ pattern }) => new RegExp(`^${sourceOf(pattern)}$`, caseSensitive ? '' : 'i'))
   return (method, path) => rules.findIndex((rule, index) => (rule.method ?? method) === method && expressions[index].test(trim(path)))
