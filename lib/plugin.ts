@@ -12,7 +12,7 @@ import { securityOf } from './plugin/security.js'
 import { warnOfFindings } from './report/findings.js'
 import { checkRules } from './report/rule-checks.js'
 import { installFilters } from './web/filters/install.js'
-import { firewallHook } from './web/firewall/hook.js'
+import { firewallHook, mayHaveOutsiders, outsiderHook } from './web/firewall/hook.js'
 import { decorateRequests } from './web/request-decorators.js'
 import { checkRoutes } from './web/routes/check-routes.js'
 import { declareEndpoints } from './web/routes/endpoints.js'
@@ -31,6 +31,7 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
 
   fastify.addHook('onRequest', firewallHook(proxy, runtime))
   installFilters(fastify, proxy.chains, proxy.debug)
+  if (mayHaveOutsiders(proxy)) fastify.addHook('preHandler', outsiderHook)
   await declareEndpoints(proxy, runtime)
   const checkNeighbours = watchLateNeighbours(runtime)
   fastify.addHook('onReady', async () => {

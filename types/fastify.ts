@@ -16,7 +16,7 @@ declare module 'fastify' {
     authenticationManager: AuthenticationManager
     security: Security
     setNotFoundHandler (
-      options: { authorize: Authorize } | { config: { authorize: Authorize } },
+      options: { config: { authorize: Authorize } },
       handler: (request: FastifyRequest, reply: FastifyReply) => unknown
     ): this
   }

@@ -2,7 +2,7 @@
 import type { Credentials } from '../../types/authentication.js'
 
 /** Whether a password may be checked against this account. If not, the login must fail like a wrong password. */
-export type AccountGate = (source: object, account: string) => Promise<boolean>
+export type AccountGate = (source: object, account: string, storedPassword?: string | null) => Promise<boolean>
 
 const gates = new WeakMap<Credentials, AccountGate>()
 
@@ -12,5 +12,5 @@ export function withAccountGate (credentials: Credentials, gate: AccountGate | u
   return credentials
 }
 
-export const mayCheckPassword = async (credentials: Credentials, source: object, account: string): Promise<boolean> =>
-  await gates.get(credentials)?.(source, account) ?? true
+export const mayCheckPassword = async (credentials: Credentials, ...account: Parameters<AccountGate>): Promise<boolean> =>
+  await gates.get(credentials)?.(...account) ?? true

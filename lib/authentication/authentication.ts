@@ -49,9 +49,12 @@ export function vouch<T extends object> (result: T, provenance: Provenance | und
   return result
 }
 
+/** A filter in plain JavaScript may give a numeric id. */
+const isName = (name: unknown): boolean => typeof name === 'number' || (typeof name === 'string' && name !== '')
+
 /** The application can put anything in `request.authentication`, so only what has a name counts. */
 export const isSignedIn = (authentication: Authentication | null | undefined): authentication is UserAuthentication =>
-  typeof authentication === 'object' && typeof authentication?.name === 'string' && authentication.name !== '' &&
+  typeof authentication === 'object' && isName(authentication?.name) && authentication !== null &&
   !authentication.anonymous && !(authentication instanceof Error)
 
 /** For what the application has put in `request.authentication`. */

@@ -13,14 +13,19 @@ export function truthOf (value: unknown): boolean | undefined {
 
 const snakeCase = (name: string): string => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
 
-/** As a field, as a column, and as one of Spring's getters. */
-const spellingsOf = (name: string): string[] => [...new Set([name, snakeCase(name), `is${name.charAt(0).toUpperCase()}${name.slice(1)}`])]
+/** As a field, as one of Spring's getters, and as a column in the cases that databases give. */
+function spellingsOf (name: string): string[] {
+  const fields = [name, `is${name.charAt(0).toUpperCase()}${name.slice(1)}`]
+  const columns = [...fields, ...fields.map(snakeCase)]
+  return [...new Set([...fields, ...columns.flatMap((column) => [column.toLowerCase(), column.toUpperCase()])])]
+}
 
 function valuesOf (user: UserDetails, names: readonly string[]): unknown[] {
   return names.map((name) => {
     const member: unknown = Reflect.get(user, name)
-    // A method that forgets to return must not pass for a flag that is absent.
-    return typeof member === 'function' ? (member as () => unknown).call(user) ?? null : member
+    if (typeof member !== 'function') return member
+    // One that takes arguments is no flag. One that forgets to return must not pass for a flag that is absent.
+    return member.length > 0 ? undefined : (member as () => unknown).call(user) ?? null
   })
 }
 

@@ -17,13 +17,23 @@ export const passwordOf = (user: { readonly password?: unknown } | undefined): s
 /** A model of an ORM keeps its fields in inner objects that only toJSON() flattens. */
 const fieldsOf = (value: object): unknown => 'toJSON' in value && typeof value.toJSON === 'function' ? value.toJSON() : value
 
+/** A relation that is not loaded may throw, and then shows nothing. */
+function readableFieldsOf (value: object): unknown {
+  try {
+    const fields = fieldsOf(value)
+    return fields === value && !Array.isArray(value) ? { ...value } : fields
+  } catch {
+    return undefined
+  }
+}
+
 /** Copies what holds a secret, at any depth, and leaves the rest as it is. */
 function eraser (secrets: readonly string[], root: object): (value: unknown) => unknown {
-  // An object stands as gone while it is being read, so a reference back to it is dropped.
-  const seen = new Map<unknown, unknown>([[root, GONE]])
+  // An object stands for itself while it is being read, so a cycle alone causes no copy. No session can keep one.
+  const seen = new Map<unknown, unknown>([[root, root]])
 
   function copyWithout (value: object): unknown {
-    const fields = fieldsOf(value)
+    const fields = readableFieldsOf(value)
     if (typeof fields !== 'object' || fields === null) return erase(fields) === GONE ? GONE : value
     const entries = Object.entries(fields)
     const erased = entries.map(([key, member]) => [key, erase(member)] as const)
@@ -36,7 +46,7 @@ function eraser (secrets: readonly string[], root: object): (value: unknown) => 
     const text = textOf(value)
     if (text !== null) return secrets.includes(text) ? GONE : value
     if (typeof value !== 'object' || value === null) return value
-    if (!seen.has(value)) seen.set(value, GONE).set(value, copyWithout(value))
+    if (!seen.has(value)) seen.set(value, value).set(value, copyWithout(value))
     return seen.get(value)
   }
   return erase

@@ -16,6 +16,8 @@ export interface Requirement extends Condition {
   readonly restricts: boolean
   /** Whether it is meant for strangers, and so lifts `anyRequest()`. */
   readonly opens: boolean
+  /** Set if it comes from the plugins around a route alone. It then only narrows, and stands in for no rule. */
+  readonly isInherited?: boolean
   readonly check: ((authentication: UserAuthentication, request: unknown) => Awaitable<boolean>) | undefined
 }
 

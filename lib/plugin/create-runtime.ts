@@ -37,7 +37,8 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
   const logins = new Logins(store, sources, events)
   const proofs = new ProofCache()
   logins.onRevoke((username) => proofs.forget(username))
-  const openCarrier = installSessions(fastify, configurer.session, secrets, events)
+  const ended = new EndedSessions(store)
+  const openCarrier = installSessions(fastify, configurer.session, secrets, events, ended)
   if (!fastify.hasPlugin('@fastify/session')) explainLateDuplicate(fastify, '@fastify/session')
   noteInstallation({ fastify, sessionCookieName: configurer.session?.cookieName })
   return {
@@ -52,7 +53,7 @@ export async function createRuntime (fastify: FastifyInstance, configurer: Secur
     proofs,
     stamps: new PasswordStamps(store, secrets),
     sources,
-    ended: new EndedSessions(store),
+    ended,
     inTime: timeLimit(callbackSeconds),
     openCarrier
   }

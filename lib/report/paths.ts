@@ -5,7 +5,7 @@ import { type Matcher, methodCovers, type Reach } from '../web/matchers/matcher.
 import type { RouteShape } from '../web/matchers/route-shape.js'
 import { isOwnEndpoint } from '../web/routes/endpoints.js'
 import type { Route } from '../web/routes/route.js'
-import { type RuleBook, yieldsTo } from '../web/rules/decide.js'
+import { type RuleBook, standsAlone, yieldsTo } from '../web/rules/decide.js'
 import type { Rule } from '../web/rules/rule.js'
 
 /** One way that a request can take. */
@@ -67,7 +67,7 @@ export class PathFinder {
       add({ chain, by: yieldsTo(rule, route.requirement) ? 'route' : rule, when: reach === 'always' ? when : rule.matcher.description }, rule)
       if (reach === 'always') return paths
     }
-    add({ chain, by: route.requirement ? 'route' : 'nothing', when }, undefined)
+    add({ chain, by: standsAlone(route.requirement) ? 'route' : 'nothing', when }, undefined)
     return paths
   }
 

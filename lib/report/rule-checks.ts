@@ -59,7 +59,7 @@ class RuleChecker {
       // The preflight route of @fastify/cors matches every path.
       const methods = route.shape.url === '*' ? route.methods.filter((each) => each !== 'OPTIONS') : route.methods
       for (const method of methods) {
-        const found = [route.shape, ...otherShapesOf(route)].flatMap((shape) => this.#bearing(chain, method, shape, evidence))
+        const found = [route.shape, ...otherShapesOf(route)].flatMap((shape) => this.#bearing(chain, method, shape, route, evidence))
         if (found.length === 0 || !coverageOf(this.#proxy, method, route.shape).chains.includes(chain)) continue
         for (const [rule, kind] of found) if (kind === 'route' || (evidence.get(rule) ?? 'catchAll') === 'catchAll') evidence.set(rule, kind)
       }
@@ -67,12 +67,13 @@ class RuleChecker {
     return evidence
   }
 
-  #bearing (chain: FilterChain, method: string, shape: RouteShape, known: Map<Rule, Evidence>): Array<[Rule, Evidence]> {
+  #bearing (chain: FilterChain, method: string, shape: RouteShape, { servesFiles }: Route, known: Map<Rule, Evidence>): Array<[Rule, Evidence]> {
     return (chain.services.rules?.candidates(shape, method) ?? []).flatMap((rule): Array<[Rule, Evidence]> => {
       const reach = known.get(rule) === 'route' ? 'never' : this.#finder.reach(rule.matcher, method, shape)
       if (reach === 'never') return []
       if (reach === 'always' || rule.matcher.ant?.leading[0] === undefined) return [[rule, 'route']]
-      return [[rule, shape.isCatchAll ? 'catchAll' : 'parameters']]
+      // Any path may be a file's.
+      return [[rule, shape.isCatchAll && !servesFiles ? 'catchAll' : 'parameters']]
     })
   }
 
@@ -105,7 +106,9 @@ class RuleChecker {
           const { selector, ant } = rule.matcher
           const reach = this.#finder.reach(rule.matcher, method, shape)
           // That a rule may match is no sign that it is meant, if it has routes of its own and nothing in common with this one.
-          const isLikely = ant?.leading[0] !== undefined && (!evidence.has(rule) || shape.leading[0] !== undefined)
+          const isLikely = ant
+            ? ant.leading[0] !== undefined && (!evidence.has(rule) || shape.leading[0] !== undefined)
+            : shape.leading[0] !== undefined && rule.matcher.matchesPath?.(shape.pathWith({})) === true
           const isNamed = selector.kind !== 'any' && (reach === 'always' || (reach === 'maybe' && isLikely))
           if (isNamed && restricts(rule) && !isEnforcedByOther(rule)) {
             throw unenforced(rule, route, 'lies outside the context in which the plugin was registered',

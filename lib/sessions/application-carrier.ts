@@ -4,6 +4,7 @@ import { redact } from '../errors/redact.js'
 import { unavailable } from '../errors/refusals.js'
 import { exchangeOf } from '../web/exchange.js'
 import { noteCookie } from '../web/head.js'
+import { candidatesIn, signedCookiesOf } from './application-cookie.js'
 import type { Carrier } from './carrier.js'
 import type { RequestSession } from './request-session.js'
 import { SessionId } from './session-id.js'
@@ -17,16 +18,13 @@ interface Mark {
 
 type Marked = FastifySessionObject & { fastifySecurity?: Mark }
 
-/** As that plugin signs its cookie, whose name it does not reveal. */
-const SIGNED = /^(.{16,128})\.[\w+/-]{43}$/
-const MAX_SIGNED_COOKIES = 3
-
 /** The application registered @fastify/session itself: the cookie and the data are that plugin's. */
 export class ApplicationCarrier implements Carrier {
   readonly presented: SessionId | undefined
   /** That plugin swaps an unknown id for a new one before we look, and clears the cookie. */
   readonly sentCookie = false
   readonly isUntouched = false
+  readonly resendsCookie = true
   readonly #request: FastifyRequest
   readonly #onWithheld: () => void
   /** Of the session that the request began with. */
@@ -43,17 +41,13 @@ export class ApplicationCarrier implements Carrier {
 
   /** The cookie may have a prefix before the id. */
   get sentId (): string | undefined {
-    return this.#signedValues.find((value) => value.endsWith(this.#firstId))
+    return signedCookiesOf(this.#request).find(({ id }) => id.endsWith(this.#firstId))?.id
   }
 
   get lostIds (): readonly string[] {
     const { sentId } = this
-    if (sentId === undefined) return this.#signedValues.slice(0, MAX_SIGNED_COOKIES)
+    if (sentId === undefined) return candidatesIn(this.#request).map(({ id }) => id)
     return this.presented ? [sentId] : []
-  }
-
-  get #signedValues (): string[] {
-    return Object.values(this.#request.cookies ?? {}).flatMap((value) => SIGNED.exec(value ?? '')?.[1] ?? [])
   }
 
   /** Null after `destroy()`. */
@@ -86,11 +80,6 @@ export class ApplicationCarrier implements Carrier {
     await this.#regenerate(true)
     delete this.#object?.fastifySecurity
     return false
-  }
-
-  /** That plugin leaves the cookie alone for a request without a session. */
-  withhold (): void {
-    Object.assign(this.#request, { session: null })
   }
 
   drop (): Promise<void> {

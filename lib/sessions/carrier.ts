@@ -12,6 +12,8 @@ export interface Carrier {
   readonly sentId: string | undefined
   /** Where the store has no session for the request: the ids by which the client may know one that has ended. */
   readonly lostIds: readonly string[]
+  /** Whether any reply may set the cookie that its request came with, and so undo a later login. */
+  readonly resendsCookie: boolean
   /** Whether it surely has nothing to store or to send. */
   readonly isUntouched: boolean
   /** The store has a login under `presented`. */
@@ -28,8 +30,6 @@ export interface Carrier {
   switchTo (proposed: SessionId, next: { keepData: boolean, signedIn: boolean }): Awaitable<SessionId>
   /** Takes a switch back, and tells whether the earlier id is in force again. */
   switchBack (): Awaitable<boolean>
-  /** The client has a newer cookie, which this reply must neither replace nor clear. */
-  withhold (): void
   /** The session is over. */
   drop (clearCookie: boolean): Awaitable<void>
   /** The application's data as it now stands, if we keep it. */

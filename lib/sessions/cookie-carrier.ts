@@ -12,6 +12,7 @@ const NONE: readonly string[] = []
 export class CookieCarrier implements Carrier {
   readonly presented: SessionId | undefined
   readonly sentCookie: boolean
+  readonly resendsCookie = false
   /** `request.session`: missing until a handler touches it, and null once it is destroyed. */
   object: FastifySessionObject | null | undefined = undefined
   readonly #cookie: SessionCookie
@@ -74,9 +75,6 @@ export class CookieCarrier implements Carrier {
     this.drop(false)
     return true
   }
-
-  /** Nothing is sent for a session that is not stored. */
-  withhold (): void {}
 
   drop (clearCookie: boolean): void {
     this.object = undefined

@@ -2,7 +2,7 @@ import { Records } from '../stores/records.js'
 import type { Store } from '../stores/store.js'
 
 /** For how long after a login a request may still arrive with the cookie from before it. */
-const IN_FLIGHT_MS = 60_000
+export const IN_FLIGHT_MS = 60_000
 
 /** `replaced`: the browser was sent a new cookie. */
 export type Ending = 'replaced' | 'signedOut'

@@ -5,17 +5,22 @@ import { invalidOption } from '../errors/configuration.js'
 import type { SecurityEventBus } from '../events/event-bus.js'
 import { findExchange } from '../web/exchange.js'
 import { ApplicationCarrier } from './application-carrier.js'
+import { guardApplicationCookie } from './application-cookie.js'
 import type { OpenCarrier } from './carrier.js'
 import { CookieCarrier } from './cookie-carrier.js'
+import type { EndedSessions } from './ended-sessions.js'
 import type { Secrets } from './secrets.js'
 import { SessionCookie } from './session-cookie.js'
 
 /** Uses the application's @fastify/session if there is one, and otherwise provides `request.session`. */
-export function installSessions (fastify: FastifyInstance, options: SessionOptions | undefined, secrets: Secrets, events: SecurityEventBus): OpenCarrier {
+export function installSessions (
+  fastify: FastifyInstance, options: SessionOptions | undefined, secrets: Secrets, events: SecurityEventBus, ended: EndedSessions
+): OpenCarrier {
   if (fastify.hasPlugin('@fastify/session')) {
     if (options !== undefined) {
       throw invalidOption('The session option has no effect, since the application registered @fastify/session itself.', 'set the cookie there.')
     }
+    guardApplicationCookie(fastify, ended)
     const onWithheld = withheldCookieWarning(events)
     // Outside its cookie's path, that plugin gives an empty object.
     return (request) => request.session?.sessionId ? new ApplicationCarrier(request, onWithheld) : undefined

@@ -3,7 +3,7 @@ import { NO_NOTES } from '../stores/session-format.js'
 import type { Admission, LoginRecord, SessionCap, SessionChanges, SessionNotes, Store, StoredSession } from '../stores/store.js'
 import { andThen, isThenable, orElse } from '../support/awaitable.js'
 import type { Carrier } from './carrier.js'
-import type { EndedSessions, Ending } from './ended-sessions.js'
+import { type EndedSessions, type Ending, IN_FLIGHT_MS } from './ended-sessions.js'
 import { isDueForTouch, lifetimeOf } from './lifetime.js'
 import type { SessionPolicy } from './policy.js'
 import { Replacement } from './replacement.js'
@@ -32,6 +32,7 @@ export class RequestSession {
   #alwaysRequired = false
   #renewed = false
   #isTouched = false
+  #hasReplacedCookie = false
   #ending: Ending | undefined = undefined
   /** Of this request's login, until the reply has left. */
   #replacement: Replacement | undefined = undefined
@@ -72,6 +73,11 @@ export class RequestSession {
   /** The client was given another cookie a moment ago. This session has an id, for a form's token, but is never stored. */
   get isReplaced (): boolean {
     return this.#ending === 'replaced' && this.#closed
+  }
+
+  /** Whether this very request began a session in place of the one in its cookie. */
+  get hasReplacedCookie (): boolean {
+    return this.#hasReplacedCookie
   }
 
   load (): Awaitable<void> {
@@ -181,9 +187,17 @@ export class RequestSession {
     this.#undoRest = undo
   }
 
-  /** Keeps a remember-me cookie from signing in the requests that were sent before this logout. */
-  async noteSignOut (lifeMs: number): Promise<void> {
-    const { sentId } = this.carrier
+  /** The reply cannot leave as it was meant to. */
+  async abandonLogin (): Promise<void> {
+    const undo = this.#undoRest
+    this.#undoRest = undefined
+    await undo?.()
+  }
+
+  /** Lets the requests that were sent before this logout be known, so that they bring back no login and no cookie. */
+  async noteSignOut (rememberedMs: number): Promise<void> {
+    const { sentId, resendsCookie } = this.carrier
+    const lifeMs = Math.max(rememberedMs, resendsCookie ? IN_FLIGHT_MS : 0)
     if (sentId === undefined || lifeMs === 0) return
     // The session ends in any case, so a repeated logout would have nothing left to note.
     await this.#ended.noteSignedOut(sentId, lifeMs).catch(() => this.#ended.noteSignedOut(sentId, lifeMs))
@@ -214,6 +228,7 @@ export class RequestSession {
     this.#id = id
     this.#required = true
     if (!from) return
+    this.#hasReplacedCookie = true
     if (this.#stored?.login) await this.#noteReplaced()
     if (await this.#store.moveSession(from.key, id.key)) this.carrier.issue(id)
     else this.#closed = true
@@ -258,10 +273,8 @@ export class RequestSession {
   }
 
   #undoAndThrow (error: unknown): Promise<never> {
-    const undo = this.#undoRest
-    this.#undoRest = undefined
-    if (!undo) throw error
-    return undo().then(() => {
+    if (!this.#undoRest) throw error
+    return this.abandonLogin().then(() => {
       this.#closed = true
       throw error
     })
@@ -286,10 +299,13 @@ export class RequestSession {
   async #replace (replacement: Replacement, session: StoredSession, { keepData, cap, isNoted }: Manner): Promise<Admission> {
     const { login } = session
     const proposed = SessionId.random(login && shardOf(login.account))
-    // First, since a step that fails after the cap has evicted another session could not bring that one back.
-    if (isNoted) await this.#noteReplaced()
+    // Early, since a step that fails after the cap has evicted a session could not bring that one back.
+    const mayBeRefused = cap?.preventsLogin === true
+    if (isNoted && !mayBeRefused) await this.#noteReplaced()
     const admission = await replacement.create(proposed, session, cap)
     if (!admission.admitted) return admission
+    if (isNoted && mayBeRefused) await this.#noteReplaced()
+    this.#hasReplacedCookie = true
 
     this.#id = await replacement.takeOver(proposed, { keepData, signedIn: login !== undefined })
     this.#stored = session

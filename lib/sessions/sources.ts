@@ -2,6 +2,7 @@ import type { UserAuthentication, UserDetailsService } from '../../types/authent
 import { provenanceOf } from '../authentication/authentication.js'
 import { suffixOf } from '../authentication/users/repeated-calls.js'
 import type { LoginRecord } from '../stores/store.js'
+import { haveSameData } from '../support/same-data.js'
 
 /** Which of the users of one name somebody is. */
 export interface Origin {
@@ -21,6 +22,8 @@ export const isUserService = (source: object | undefined): source is UserDetails
 /** Gives each source of users a name that is the same in every process, and knows which sources have different users. */
 export class SourceRegistry {
   readonly #names = new Map<object, string>()
+  /** For services that have no place in any chain. */
+  readonly #spareNames = new Map<object, string>()
   readonly #sources = new Map<string, object>()
   readonly #chains: Array<ReadonlySet<object>> = []
   readonly #sharing: Array<readonly [object, object]> = []
@@ -40,8 +43,19 @@ export class SourceRegistry {
     this.#sources.set(name, source)
   }
 
+  /** The name counts only if no chain gives the source one. */
+  offerName (source: object, name: string): void {
+    this.#spareNames.set(source, name)
+    this.#sources.set(name, source)
+  }
+
   nameOf (source: object | undefined): string | undefined {
-    return source && this.#names.get(source)
+    return source && (this.#names.get(source) ?? this.#spareNames.get(source))
+  }
+
+  /** The name that all sources with the same users have in common. */
+  commonNameOf (source: object | undefined): string | undefined {
+    return source && [...this.#names].find(([other]) => haveSameData(source, other))?.[1]
   }
 
   find (name: string | undefined): object | undefined {
@@ -77,7 +91,7 @@ export class SourceRegistry {
   /** Whether two users of one name are different people. Nobody is a namesake of a user whose source is unknown. */
   areNamesakes (a: Origin | undefined, b: Origin | undefined): boolean {
     const [one, other] = [a, b].map((origin) => this.find(origin?.users ?? origin?.source))
-    if (!a || !b || !one || !other || one === other) return false
+    if (!a || !b || !one || !other || haveSameData(one, other)) return false
     if (this.#sharing.some((pair) => pair[0] === one && pair[1] === other)) return false
     const isOn = (chain: ReadonlySet<object | undefined>, { source, users }: Origin): boolean => chain.has(this.find(source)) || chain.has(this.find(users))
     return (a.hasOwnUsers && b.hasOwnUsers) || !this.#chains.some((chain) => isOn(chain, a) && isOn(chain, b))

@@ -5,7 +5,7 @@ import { type Database, despiteRivals } from './database.js'
 const OUT_OF_REACH = /^(?:42P01|3F000|42501|ER_NO_SUCH_TABLE|ER_BAD_DB_ERROR|ER_(?:TABLE|DB)ACCESS_DENIED_ERROR)$/
 
 /** Any other fault is thrown: taken for a missing table, it would part this process from the others. */
-async function succeeds (step: Promise<unknown>): Promise<boolean> {
+export async function succeeds (step: Promise<unknown>): Promise<boolean> {
   try {
     await step
     return true
@@ -18,6 +18,12 @@ async function succeeds (step: Promise<unknown>): Promise<boolean> {
 
 export const hasTable = <Tables>({ db, sql, table }: Database<Tables>, name: string): Promise<boolean> =>
   succeeds(sql`select 1 from ${table(name)} where 1 = 0`.execute(db))
+
+export function warnOfUnusedSchema<Tables> (feature: string, { schema }: Database<Tables>): void {
+  const message = `${feature} uses the tables of the default schema, since "${schema}" has none. ` +
+    'Fix: create them there, or pass kysely.withoutPlugins().'
+  process.emitWarning(message, { type: 'SecurityWarning', code: 'FST_SEC_SCHEMA_UNUSED' })
+}
 
 export interface Inheritance {
   readonly feature: string
@@ -44,7 +50,7 @@ async function copy<Tables> (database: Database<Tables>, name: string, columns: 
 export async function inheritTables<Tables> (
   database: Database<Tables>, { feature, tables, create }: Inheritance
 ): Promise<Database<Tables>> {
-  const { schema, withoutSchema } = database
+  const { withoutSchema } = database
   if (!withoutSchema) return database
   for (const name of Object.keys(tables)) {
     if (await hasTable(database, name) || !await hasTable(withoutSchema, name)) return database
@@ -53,8 +59,6 @@ export async function inheritTables<Tables> (
     for (const [name, columns] of Object.entries(tables)) await despiteRivals(() => copy(database, name, columns))
     return database
   }
-  process.emitWarning(`${feature} uses the tables of the default schema, since "${schema}" has none. ` +
-    'Fix: create them there, or pass kysely.withoutPlugins().',
-  { type: 'SecurityWarning', code: 'FST_SEC_SCHEMA_UNUSED' })
+  warnOfUnusedSchema(feature, database)
   return withoutSchema
 }

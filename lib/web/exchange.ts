@@ -43,6 +43,8 @@ export class Exchange implements Target {
   answered = false
   /** Like `answered`, but never set for a forward's target, which may yet write to Node's reply itself. */
   wasSent = false
+  /** Something other than an error was sent. An error after that comes from a hook on its way out. */
+  hasResult = false
   /** The login or logout filter that will answer once the body is read. */
   claimedBy: string | undefined = undefined
   /** The last authentication that a built-in filter set. Any other came from the application. */

@@ -64,7 +64,11 @@ function entriesOf (headers: object = {}): Array<[string, string]> {
 function setAll ({ reply: { raw } }: Exchange, headers: object | undefined): void {
   const entries = entriesOf(headers)
   for (const [name] of entries) raw.removeHeader(name)
-  for (const [name, value] of entries) raw.setHeader(name, raw.hasHeader(name) ? [raw.getHeader(name), value].flat().map(String) : value)
+  for (const [name, value] of entries) {
+    // As in Node, only a list repeats a header. In an object the later spelling wins.
+    const isRepeated = Array.isArray(headers) && raw.hasHeader(name)
+    raw.setHeader(name, isRepeated ? [raw.getHeader(name), value].flat().map(String) : value)
+  }
 }
 
 /** Fastify sets the length after the last onSend hook, so no object that a hook or a handler passes has it in common with the reply. */

@@ -11,11 +11,13 @@ t.test('flags are read by what they say', async (t) => {
   const barring = [
     { enabled: 'N' }, { enabled: 'false' }, { enabled: '0' }, { enabled: 0 }, { enabled: null }, { enabled: Buffer.from([0]) },
     { enabled: Promise.resolve(false) }, { isEnabled: () => false }, { disabled: 'Y' }, { accountLocked: new Date() },
-    { accountNonLocked: false }, { accountNonExpired: false }, { credentialsNonExpired: false }, { account_non_locked: 0 }
+    { accountNonLocked: false }, { accountNonExpired: false }, { credentialsNonExpired: false }, { account_non_locked: 0 },
+    { is_enabled: 0 }, { is_disabled: 1 }, { ENABLED: 0 }
   ]
   const allowing = [
     { enabled: 'Y' }, { enabled: 1 }, { enabled: Buffer.from([1]) }, { isEnabled: () => true }, { accountNonLocked: true },
-    { disabled: 'N' }, { disabled: null }, { accountLocked: '0' }, { accountLocked: Buffer.from([0]) }
+    { disabled: 'N' }, { disabled: null }, { accountLocked: '0' }, { accountLocked: Buffer.from([0]) },
+    { isEnabled: (feature) => feature === 'export' }
   ]
   for (const [flags, expected] of [[barring, 401], [allowing, 200]]) {
     const app = await withService(t, userService(...flags.map((each, index) => user(`u${index}`, each))))
@@ -66,6 +68,17 @@ t.test('a stored password is erased by value', async (t) => {
   t.strictSame((await app.inject({ url: '/principal', headers: basic('una') })).json(), expected)
   const stored = JSON.stringify(written().map(({ args }) => args))
   t.strictSame([stored.includes('una@app.test'), stored.includes('$argon2')], [true, false])
+})
+
+t.test('what holds no password stays as it is', async (t) => {
+  class Team {
+    members = []
+    canExport () { return true }
+  }
+  const una = user('una', { team: new Team(), invoices: { toJSON () { throw new Error('Not loaded') } } })
+  una.team.members.push(una)
+  const app = await withService(t, userService(una), {}, { routes: (app) => app.get('/can', async ({ authentication }) => authentication.principal.team.canExport()) })
+  t.equal((await app.inject({ url: '/can', headers: basic('una') })).body, 'true')
 })
 
 t.test('a stored password may be a Buffer', async (t) => {

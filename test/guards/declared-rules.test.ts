@@ -24,6 +24,8 @@ t.test('a rule for a route that the hooks cannot reach stops start-up', async (t
   for (const url of ['/admin', '/admin/:id', '/admin/*']) {
     await t.rejects(withSibling(t, rulesFor('/admin/**'), url).ready(), { code: 'FST_SEC_RULE_UNENFORCED', message: url })
   }
+  const byExpression = (http) => http.httpBasic().and().authorizeRequests().regexMatchers('/admin/.*').hasRole('ADMIN')
+  await t.rejects(withSibling(t, byExpression, '/admin/:id').ready(), { code: 'FST_SEC_RULE_UNENFORCED' })
   const app = withSibling(t, (http) => http.httpBasic(), '/admin')
   await app.ready()
   t.match(app.logged('FST_SEC_ROUTES_UNCOVERED'), [{ routes: ['GET /admin'] }], 'anyRequest() names no route')
@@ -65,6 +67,7 @@ t.test('a not-found handler\'s option that cannot hold stops start-up', async (t
   }, { prefix: '/staff' })
   await t.rejects(startWith(t, handler({ hasRoles: 'ADMIN' })), { code: /FST_SEC_(UNKNOWN_KEY|INVALID_AUTHORIZE)/ })
   await t.rejects(startWith(t, handler(ADMIN), (http) => http.antMatcher('/api/**').httpBasic()), { code: 'FST_SEC_AUTHORIZE_UNENFORCED' })
+  await t.resolves(startWith(t, handler('permitAll'), (http) => http.antMatcher('/api/**').httpBasic()))
 })
 
 t.test('the authorize option of register() narrows every route of that plugin', async (t) => {
@@ -80,6 +83,21 @@ t.test('the authorize option of register() narrows every route of that plugin', 
   }
   t.strictSame([await answers(app, '/staff/own'), await answers(app, '/beside')], [[401, 403, 403], [200, 200, 200]])
   t.match(app.security.report().find(({ url }) => url === '/staff/list'), { access: 'hasRole(ADMIN)', public: false })
+})
+
+t.test('it opens nothing', async (t) => {
+  const under = (grant, authorize) => startWith(t, (app) => app.register(async (child) => child.get('/x', echo), { authorize }),
+    (http) => grant(http.httpBasic().and().authorizeRequests()))
+  const cases = [
+    [(rules) => rules.anyRequest().hasRole('ADMIN'), 'permitAll', [401, 403, 200]],
+    [(rules) => rules.anyRequest().authenticated(), 'anonymous', [401, 403, 403]],
+    [(rules) => rules.anyRequest().denyAll(), 'authenticated', [401, 403, 403]],
+    [(rules) => rules.antMatchers('/other').permitAll(), 'authenticated', [401, 403, 403]]
+  ]
+  for (const [grant, authorize, expected] of cases) {
+    const app = await under(grant, authorize)
+    t.strictSame([await answers(app, '/x'), app.security.report().find(({ url }) => url === '/x').public], [expected, false], String(grant))
+  }
 })
 
 t.test('it holds for a plugin without a context of its own, and for options that a function gives', async (t) => {
@@ -99,10 +117,19 @@ t.test('another plugin\'s own option of that name is left alone', async (t) => {
       given = options.authorize
       child.get('/x', echo)
     }, { authorize }))
-    t.strictSame([await statusOf(app, '/x'), given], [200, authorize])
+    t.strictSame([await statusOf(app, '/x'), given, app.logged('FST_SEC_AUTHORIZE_IGNORED')], [200, authorize, []])
   }
   await t.rejects(startWith(t, (app) => app.register(async (child) => child.get('/x', echo), { authorize: { hasRoles: 'ADMIN' } })),
     { code: /FST_SEC_(UNKNOWN_KEY|INVALID_AUTHORIZE)/ }, 'a misspelt rule is ours')
+})
+
+t.test('one that is no rule, and that the plugin does not read, is warned of', async (t) => {
+  for (const authorize of [{ role: 'STAFF' }, 'STAFF', ['STAFF'], {}, undefined, () => false]) {
+    const app = await startWith(t, (app) => app.register(async (child) => child.get('/x', echo), { prefix: '/staff', authorize }))
+    t.match(app.logged('FST_SEC_AUTHORIZE_IGNORED'), [{ msg: 'at /staff' }])
+  }
+  const late = async (child, options) => child.get('/x', async () => options.authorize())
+  t.strictSame((await startWith(t, (app) => app.register(late, { authorize: () => true }))).logged('FST_SEC_AUTHORIZE_IGNORED'), [])
 })
 
 t.test('sessionFixation holds beside a session strategy of one\'s own', async (t) => {

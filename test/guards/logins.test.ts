@@ -1,7 +1,7 @@
 // A login or a logout stands, whatever requests were under way.
 import { readFileSync } from 'node:fs'
 import t from 'tap'
-import { clock, JSON_ONLY, SECRET, start } from '../helpers/app.js'
+import { clock, gate, JSON_ONLY, ownSessions, SECRET, start } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
 
 const COOKIE = 'remember-me'
@@ -46,6 +46,21 @@ for (const [mode, choose] of Object.entries(MODES)) {
     t.equal(await client(app, { cookies: { sessionId: parallel.cookies.sessionId } }).whoami(), 401)
   })
 
+  t.test(`${mode}: a logout stands though the session had run out`, async (t) => {
+    const pass = clock(t)
+    const app = await start(t, (http) => configure(http).csrf().disable())
+    for (const isPollFirst of [true, false]) {
+      const browser = client(app)
+      await browser.send({ method: 'POST', url: '/login', form: { username: 'alice', password: 'alice-password', [COOKIE]: 'on' } })
+      pass(3600)
+      const poll = browser.copy()
+      if (isPollFirst) await poll.whoami()
+      await browser.send({ method: 'POST', url: '/logout' })
+      if (!isPollFirst) await poll.whoami()
+      t.equal(await client(app, { cookies: { sessionId: poll.cookies.sessionId } }).whoami(), 401)
+    }
+  })
+
   t.test(`${mode}: a session that merely ran out is still remembered`, async (t) => {
     const pass = clock(t)
     const browser = await remembered(await start(t, configure))
@@ -73,6 +88,42 @@ t.test('a reply to the cookie from before the login leaves the new one alone', a
       t.strictSame([response.cookies, await browser.whoami(), await stale.whoami()], [[], 'alice', 401], url)
     }
   }
+})
+
+t.test('nor does the application\'s own @fastify/session put an older cookie back', async (t) => {
+  for (const [url, isSignedInBefore] of [['/slow', false], ['/slow', true], ['/ignored', false]]) {
+    const held = gate()
+    const app = await start(t, { web: (web) => web.ignoring().antMatchers('/ignored') }, {
+      before: ownSessions(),
+      routes: (app) => app
+        .addHook('onSend', async (request, reply) => { reply.header('content-language', request.session.language ?? 'en') })
+        .get('/slow', { authorize: 'permitAll' }, async () => await held.pass() ?? 'page').get('/ignored', async () => await held.pass() ?? 'file')
+    })
+    const browser = isSignedInBefore ? await signedIn(app, 'bob') : client(app)
+    await browser.get('/login')
+    const late = sendLate(browser, url)
+    const slow = sendLate(browser, url)()
+    await held.reached
+    if (isSignedInBefore) await browser.logout()
+    await browser.login()
+    held.open()
+    for (const { statusCode, cookies } of [await slow, ...isSignedInBefore ? [] : [await late()]]) t.strictSame([statusCode, cookies], [200, []])
+    t.equal(await browser.whoami(), 'alice', url)
+  }
+})
+
+t.test('a login that the cap refuses leaves the visitor a session', async (t) => {
+  const pass = clock(t)
+  const app = await start(t, (http) => http.formLogin().and().csrf().disable().sessionManagement().maximumSessions(1).maxSessionsPreventsLogin(), {
+    routes: (app) => app.get('/count', { authorize: 'permitAll' }, async ({ session }) => { session.count = (session.count ?? 0) + 1; return session.count })
+  })
+  const login = (browser) => browser.send({ method: 'POST', url: '/login', payload: { username: 'alice', password: 'alice-password' }, headers: JSON_ONLY })
+  const browser = client(app)
+  await browser.get('/count')
+  pass(3600)
+  await login(client(app))
+  t.equal((await login(browser)).statusCode, 401)
+  t.strictSame([(await browser.get('/count')).json(), (await browser.get('/count')).json()], [1, 2])
 })
 
 t.test('a browser that never got the login\'s reply can sign in again', async (t) => {

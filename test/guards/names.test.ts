@@ -42,6 +42,15 @@ t.test('guesses count by the account that was found, and tell nobody that it exi
   t.equal(await statusOf(app, '/me', 'una+3', 'una-password'), 200)
 })
 
+t.test('users of one name in one service do not share that count', async (t) => {
+  const app = await start(t, {
+    authentication: (auth) => auth.userDetailsService({ loadUserByUsername: (name) => user('admin', { password: `{noop}${name}-password` }) }),
+    configure: throttled
+  })
+  for (const guess of ['a', 'b']) await statusOf(app, '/me', 'acme/admin', guess)
+  t.strictSame([await statusOf(app, '/me', 'acme/admin'), await statusOf(app, '/me', 'globex/admin')], [429, 200])
+})
+
 const SOURCES = {
   memory: { needs: {}, start: async () => (auth) => auth.inMemoryAuthentication() },
   ...Object.fromEntries(Object.entries(ENGINES).map(([name, { needs, start }]) => [name, {

@@ -1,7 +1,9 @@
 // A customer and a member of staff are both called sam.
+import { sqlTokenRepository } from 'fastify-security'
 import t from 'tap'
 import { basic, clock, SECRET, start, user, userService } from '../helpers/app.js'
 import { client } from '../helpers/client.js'
+import { ENGINES } from '../helpers/databases.js'
 import { STORES } from '../helpers/stores.js'
 
 const PASSWORDS = { customer: 'customer-password', staff: 'staff-password' }
@@ -117,6 +119,12 @@ for (const [mode, choose] of Object.entries({ signed: (remember) => remember, pe
   })
 }
 
+t.test('one remember-me cookie for two sources is warned of', async (t) => {
+  const warningsWith = async (nameOf) =>
+    (await setUp(t, 'two chains', (http, who) => http.rememberMe().rememberMeCookieName(nameOf(who)))).app.logged('FST_SEC_COOKIE_SHARED').length
+  t.strictSame([await warningsWith(() => 'remember-me'), await warningsWith((who) => who)], [1, 0])
+})
+
 t.test('a managed user\'s new password ends no namesake\'s session', async (t) => {
   const app = await start(t, {
     authentication: (auth) => auth.userDetailsService(userService(sam('staff'))).and().inMemoryAuthentication().withUser(sam('customer')),
@@ -127,4 +135,48 @@ t.test('a managed user\'s new password ends no namesake\'s session', async (t) =
   await staff.login('sam', PASSWORDS.staff)
   await app.security.users.changePassword('sam', PASSWORDS.customer, 'another password')
   t.strictSame([await customer.whoami(), await staff.whoami()], [401, 'sam'])
+})
+
+t.test('one table or function that two chains declare has one sam', async (t) => {
+  const { source } = await (await ENGINES.SQLite.start(t))(t)
+  const loadUserByUsername = () => user('sam')
+  const declarations = [
+    (auth) => auth.sqlAuthentication().dataSource(source).withDefaultSchema().withUser(user('sam')),
+    (auth) => auth.userDetailsService({ loadUserByUsername })
+  ]
+  for (const authentication of declarations) {
+    const app = await start(t, {
+      authentication () {},
+      chains: [
+        { authentication, configure: (http) => http.antMatcher('/api/**').httpBasic().and().loginThrottle().maxFailures(2) },
+        { authentication, configure: (http) => http.formLogin().and().loginThrottle().maxFailures(2) }
+      ]
+    }, { routes: (app) => app.get('/api/revoke', async (request) => await app.security.sessions.revoke(request)) })
+    const browser = client(app)
+    await browser.login('sam')
+    t.strictSame([(await app.inject({ url: '/api/revoke', headers: basic('sam') })).json(), await browser.whoami()], [1, 401])
+    for (const guess of ['a', 'b']) await app.inject({ url: '/api/me', headers: basic('sam', guess) })
+    t.equal((await browser.login('sam')).statusCode, 429)
+  }
+})
+
+t.test('a gateway\'s own users are not the global ones', async (t) => {
+  const app = await start(t, {
+    authentication: (auth) => auth.userDetailsService(userService(sam('customer'))),
+    configure: (http) => http.formLogin(),
+    chains: [{ configure: (http) => http.antMatcher('/staff/**').preAuthenticated().principalExtractor(() => 'sam').userDetailsService(userService(sam('staff'))) }]
+  }, { routes: (app) => app.get('/staff/revoke', async (request) => await app.security.sessions.revoke(request)) })
+  const customer = client(app)
+  await customer.login('sam', PASSWORDS.customer)
+  t.strictSame([(await app.inject('/staff/revoke')).json(), await customer.whoami()], [0, 'sam'])
+})
+
+t.test('a token that the store has forgotten counts only if its repository has one service\'s users', async (t) => {
+  const database = await ENGINES.SQLite.start(t)
+  const [one, other] = [await database(t), await database(t)]
+  for (const [sources, expected] of [[{ customer: one, staff: other }, 'sam'], [{ customer: one, staff: one }, 401]]) {
+    const customize = (http, who) => http.rememberMe().rememberMeCookieName(who).tokenRepository(sqlTokenRepository(sources[who].source, { createTable: true }))
+    const { cookies } = await (await setUp(t, 'two chains', customize)).signIn('customer', { 'remember-me': 'on' })
+    t.equal(await (await setUp(t, 'two chains', customize)).browserOf('customer', cookies).whoami(), expected)
+  }
 })

@@ -1,6 +1,6 @@
 import { AccessDeniedError } from 'fastify-security'
 import t from 'tap'
-import { basic, echo, JSON_ONLY, listen, start } from '../helpers/app.js'
+import { basic, echo, JSON_ONLY, listen, ownSessions, start } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
 import { rawRequest } from '../helpers/socket.js'
 
@@ -34,6 +34,22 @@ t.test('so is one with the token cookie of a single-page app', async (t) => {
   t.match(headers, { 'set-cookie': Array, 'cache-control': /^private, max-age=600$/ })
 })
 
+t.test('so is one on which the application\'s own @fastify/session renews a login\'s cookie', async (t) => {
+  const app = await start(t, { web: (web) => web.ignoring().antMatchers('/site.css') },
+    { before: ownSessions(), routes: (app) => app.get('/site.css', async (request, reply) => reply.headers(CACHEABLE).send('a{}')) })
+  t.match((await (await signedIn(app)).get('/site.css')).headers, { 'set-cookie': 'sessionId', 'cache-control': /^private, max-age=600$/ })
+})
+
+t.test('a hijacked reply that sets a cookie keeps the head that its handler wrote', async (t) => {
+  const routes = (app) => app.get('/events', (request, reply) => {
+    reply.type('text/plain').hijack().raw.writeHead(200, { ...reply.getHeaders(), 'Content-Type': 'text/event-stream' }).end()
+  })
+  const app = await start(t, (http) => http.formLogin().and().rememberMe().persistent(), { routes })
+  const { cookies } = await signedIn(app, 'alice', undefined, { 'remember-me': 'on' })
+  const { headers } = await rawRequest(await listen(app), '/events', { headers: { cookie: `remember-me=${cookies['remember-me']}` } })
+  t.equal(headers['content-type'], 'text/event-stream')
+})
+
 t.test('the firewall\'s answer has the headers of the chain that the URL is under', async (t) => {
   const app = await start(t, {
     chains: [{ configure: (http) => http.antMatcher('/framed/**').headers((headers) => headers.frameOptions().sameOrigin()) }],
@@ -52,6 +68,7 @@ t.test('a refusal is answered alike wherever it is thrown', async (t) => {
     'a not-found handler': (app) => app.setNotFoundHandler(refuse),
     'its hook': (app) => app.setNotFoundHandler({ preHandler: refuse }, echo),
     'beside an error handler': (app) => app.setErrorHandler(async (error) => ({ said: error.message })).setNotFoundHandler(refuse),
+    'beside one that redirects': (app) => app.setErrorHandler((_error, request, reply) => reply.redirect('/oops')).setNotFoundHandler(refuse),
     'a route whose error handler a hook replaced': (app) => app
       .addHook('onRoute', (route) => { route.errorHandler = async (error) => ({ said: error.message }) }).get('/x', refuse)
   }

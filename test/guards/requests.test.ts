@@ -139,3 +139,37 @@ t.test('a URL that a hook changes after routing does not open the route', async 
   const app = await startWith(t, rulesFor('/admin/**'), (app) => app.get('/admin/keys', echo).get('/admin/users/:id', echo), { before: disguise })
   t.strictSame(await statusesOf(app, ['/admin/keys', '/admin/users/7']), [401, 401])
 })
+
+t.test('a rule that opens a URL holds when its parameters are filled in or coerced', async (t) => {
+  const paramsOf = (properties) => ({ schema: { params: { type: 'object', properties } } })
+  const app = await startWith(t, (http) => http.httpBasic().and().authorizeRequests()
+    .antMatchers('/news', '/docs/', '/month/{m:[0-9][0-9]}').permitAll().anyRequest().authenticated(), (app) => app
+    .get('/news/:page?', paramsOf({ page: { type: 'integer', default: 1 } }), echo)
+    .get('/month/:m', paramsOf({ m: { type: 'integer' } }), echo)
+    .get('/docs/:page?', echo))
+  t.strictSame(await statusesOf(app, ['/news', '/docs/', '/month/03', '/news/2', '/docs/a']), [200, 200, 200, 401, 401])
+})
+
+t.test('a later hook may write a URL that the firewall would not take from a client', async (t) => {
+  const app = await startWith(t, rulesFor('/admin/**'), (app) => app
+    .addHook('onRequest', async ({ raw }) => { raw.url = decodeURI(raw.url).replace('/legacy', '') }).get('/legacy', echo).get('/f/:name', echo))
+  t.strictSame(await statusesOf(app, ['/legacy', '/f/a%20b', '/f/caf%C3%A9']), [200, 200, 200])
+})
+
+t.test('what another chain guards is not served past it', async (t) => {
+  const admins = (pattern) => (http) => http.antMatcher(pattern).httpBasic().and().authorizeRequests().anyRequest().hasRole('ADMIN')
+  const lowerCase = async ({ params }) => { params.team = params.team.toLowerCase() }
+  for (const rest of [{}, { configure: rulesFor('/other') }]) {
+    const app = await startWith(t, { chains: [{ configure: admins('/teams/admin/**') }], ...rest },
+      (app) => app.get('/teams/:team/data', { preValidation: lowerCase }, echo))
+    t.strictSame(await statusesOf(app, ['/teams/admin/data', '/teams/ADMIN/data', '/teams/OTHER/data']), [401, 400, 200])
+  }
+
+  const root = t.testdir({ x: { 'index.html': 'SECRET' } })
+  const withFiles = (configurer) => startWith(t, configurer, (app) => app.register(fastifyStatic, { root }))
+  t.strictSame(await statusesOf(await withFiles({ chains: [{ configure: admins('/**/*.html') }] }), ['/x/index.html', '/x/', '/x']), [401, 400, 400])
+  const openPages = (http) => http.antMatcher('/**/*.html').authorizeRequests().anyRequest().permitAll()
+  t.equal(await statusOf(await withFiles({ chains: [{ configure: openPages }], configure: rulesFor('/other') }), '/x/'), 200)
+  const byFolder = await withFiles(rulesFor('/x/'))
+  t.strictSame([await statusesOf(byFolder, ['/x/', '/x']), byFolder.logged('FST_SEC_RULE_UNUSED')], [[401, 401], []])
+})

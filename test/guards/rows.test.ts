@@ -187,8 +187,10 @@ for (const [engine, { needs, start: startEngine }] of Object.entries(ENGINES)) {
 
       const [app] = await Promise.all([startOn(tenant, true), startOn(tenant, true)])
       t.strictSame([await earlier.session(app), await earlier.token(app)], ['alice', 'alice'])
-      t.equal(await count(`${schema}.persistent_logins`), 1)
+      await remembered(app)
+      t.equal(await count(`${schema}.persistent_logins`), 1, 'new tokens go to the schema')
       await app.security.sessions.revoke('alice')
+      t.equal(await earlier.token(app), 401)
       t.equal(await earlier.session(await startOn(tenant, true)), 401, 'it is copied only once')
     })
 
@@ -198,8 +200,9 @@ for (const [engine, { needs, start: startEngine }] of Object.entries(ENGINES)) {
       const theirs = await remembered(await withUsers(t, kysely, declare, { configure: remembering(kysely) }))
       t.equal(await theirs.token(await withUsers(t, tenant, declare, { configure: remembering(tenant) })), 401)
       await query(`drop table ${schema}.persistent_logins`)
-      await t.rejects(withUsers(t, tenant, () => {}, { configure: remembering(tenant) }),
-        { code: 'FST_SEC_SQL_FAILED' })
+      t.capture(process, 'emitWarning')
+      const sharing = await withUsers(t, tenant, () => {}, { configure: remembering(tenant) })
+      t.strictSame([await theirs.token(sharing), await (await remembered(sharing)).token(sharing)], [401, 'alice'], 'nor from a table that both use')
     })
   })
 }

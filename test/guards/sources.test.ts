@@ -2,10 +2,11 @@
 import { memoryStore } from 'fastify-security'
 import t from 'tap'
 import { SECRET, start, statusOf, user } from '../helpers/app.js'
+import { authority } from '../helpers/certificates.js'
 import { signedIn } from '../helpers/client.js'
 import { ENGINES } from '../helpers/databases.js'
 import { needs } from '../helpers/programs.js'
-import { MANAGER, slapd } from '../helpers/slapd.js'
+import { MANAGER, relay, slapd } from '../helpers/slapd.js'
 
 const statuses = (app, ...names) => Promise.all(names.map((name) => statusOf(app, '/me', name)))
 
@@ -43,6 +44,35 @@ t.test('directories', needs('slapd'), async (t) => {
       }
     })
     t.strictSame((await (await signedIn(app, 'ann')).get('/me')).json().authorities, ['ROLE_MAPPED'])
+  })
+
+  await t.test('the same URL again narrows the source, and a URL alone is replaced', async (t) => {
+    const narrowed = await start(t, {
+      authentication (auth) {
+        for (const filter of ['(uid={0})', '(&(uid={0})(title=*))']) auth.ldapAuthentication().contextSource(first).userSearchFilter(filter)
+      }
+    })
+    t.strictSame([await statuses(narrowed, 'ann'), narrowed.logged('FST_SEC_SOURCE_REPLACED').length], [[401], 1])
+    const replaced = await start(t, {
+      authentication: (auth) => auth.ldapAuthentication().contextSource(first).and().ldapAuthentication().contextSource(second).userDnPatterns('uid={0}')
+    })
+    t.strictSame(await statuses(replaced, 'ann', 'ben'), [401, 200])
+  })
+
+  await t.test('a further directory gets neither the first one\'s manager nor a password in clear', async (t) => {
+    const { ca, issue } = authority(t)
+    const secure = await slapd(t, issue('/CN=directory'))
+    const seen = await relay(t, Number(new URL(second.url).port))
+    const app = await start(t, {
+      authentication (auth) {
+        auth.ldapAuthentication().contextSource({ url: secure.url, ...MANAGER, startTls: true, tlsOptions: { ca } }).userDnPatterns('uid={0}')
+        auth.ldapAuthentication().contextSource({ url: seen.url })
+        auth.ldapAuthentication().userDnPatterns('uid={0}')
+      }
+    })
+    t.equal(await statusOf(app, '/me', 'ben'), 503, 'the second offers no StartTLS')
+    t.ok(seen.connections > 0)
+    t.notMatch(Buffer.concat(seen.sent).toString('latin1'), /ben-password|manager-secret/)
   })
 
   await t.test('logins from when the last call replaced the others keep their source', async (t) => {
@@ -90,11 +120,12 @@ t.test('databases', async (t) => {
       [['ann'], ['ben', 'cyd']])
   })
 
-  await t.test('so does one with the same data source and another query for users', async (t) => {
+  await t.test('one with the same data source replaces the query for users, with a warning', async (t) => {
     const { source } = await database(t)
     const only = (name) => (sql) => sql.dataSource(source)
       .usersByUsernameQuery(`select '${name}', '{noop}${name}-password', 1 where ? = '${name}'`).authoritiesByUsernameQuery("select ?, 'ROLE_USER'")
     const app = await start(t, { authentication: (auth) => auth.sqlAuthentication(only('ann')).sqlAuthentication(only('ben')) })
-    t.strictSame(await statuses(app, 'ann', 'ben', 'cyd'), [200, 200, 401])
+    t.strictSame(await statuses(app, 'ann', 'ben'), [401, 200])
+    t.equal(app.logged('FST_SEC_SOURCE_REPLACED').length, 1)
   })
 })

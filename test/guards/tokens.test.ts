@@ -27,7 +27,7 @@ const OTHER_KINDS = [
 const ACCESS_TOKENS = [
   {}, { token_use: 'access_token', token_type: 'Bearer' }, { token_use: 'access' }, { token_type: 'bearer' },
   { token_type: 'access_token' }, { token_type: 'urn:ietf:params:oauth:token-type:access_token' }, { token_type: null },
-  { typ: 'Bearer', nonce: 'n' }, { idtyp: 'app' }, { at_hash: 'h' }, { type: 'employee' }, { events: { concert: 1 } },
+  { typ: 'Bearer', nonce: 'n' }, { idtyp: 'app' }, { at_hash: 'h' }, { type: 'offline' }, { events: { concert: 1 } },
   { tokenName: 'access_token', tokenType: 'JWTToken' }
 ]
 

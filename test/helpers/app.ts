@@ -1,4 +1,6 @@
 import { Writable } from 'node:stream'
+import fastifyCookie from '@fastify/cookie'
+import fastifySession from '@fastify/session'
 import Fastify from 'fastify'
 import securityPlugin from 'fastify-security'
 
@@ -56,6 +58,10 @@ export const statusOf = async (app, request, ...who) =>
   (await app.inject({ ...typeof request === 'string' ? { url: request } : request, headers: who[0] && basic(...who) })).statusCode
 
 export const statusesOf = (app, requests) => Promise.all(requests.map((request) => statusOf(app, request)))
+
+/** For `before`: the application's own @fastify/session. */
+export const ownSessions = (options) => (app) =>
+  app.register(fastifyCookie).register(fastifySession, { secret: SECRET, cookie: { secure: false }, ...options })
 
 export const listen = (app) => app.listen({ host: '127.0.0.1', port: 0 })
 

@@ -1,9 +1,7 @@
 // Fails each store call of a login, a logout and a remembered login in turn, before and after it takes effect.
-import fastifyCookie from '@fastify/cookie'
-import fastifySession from '@fastify/session'
 import { memoryStore } from 'fastify-security'
 import t from 'tap'
-import { clock, SECRET, start } from '../helpers/app.js'
+import { clock, ownSessions, SECRET, start } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
 
 const COOKIE = 'remember-me'
@@ -31,13 +29,11 @@ function faultyStore () {
   }
 }
 
-const ownSessions = (app) => app.register(fastifyCookie).register(fastifySession, { secret: SECRET, cookie: { secure: false } })
-
 const SET_UPS = {
   'signed cookies': { configure: (http) => http.rememberMe() },
   'rotating tokens': { configure: (http) => http.rememberMe().persistent() },
   'a session cap': { configure: (http) => http.rememberMe().persistent().and().sessionManagement().maximumSessions(3) },
-  'the application\'s own sessions': { configure: (http) => http.rememberMe().persistent(), before: ownSessions }
+  'the application\'s own sessions': { configure: (http) => http.rememberMe().persistent(), before: ownSessions() }
 }
 
 /** `prepare(app)` gives the action, and a check of what came of it. Each fault gets an application of its own. */
@@ -116,3 +112,24 @@ for (const [name, setUp] of Object.entries(SET_UPS)) {
     })
   })
 }
+
+t.test('a login is taken back if the application\'s own session store fails', async (t) => {
+  for (let at = 0, calls = Infinity; at <= calls; at++) {
+    const sessions = new Map()
+    let count = -Infinity
+    const method = (work) => (...given) => count++ === at ? given.at(-1)(new Error('The connection was lost')) : given.at(-1)(null, work(...given))
+    const store = {
+      get: method((id) => sessions.get(id) && JSON.parse(sessions.get(id))),
+      set: method((id, session) => { sessions.set(id, JSON.stringify(session)) }),
+      destroy: method((id) => { sessions.delete(id) })
+    }
+    const app = await start(t, (http) => http.formLogin().and().rememberMe(), { before: ownSessions({ store }) })
+    const browser = client(app)
+    const form = { _csrf: await browser.token(), username: 'alice', password: 'alice-password', ...REMEMBER }
+    count = 0
+    const isKept = (await browser.send({ method: 'POST', url: '/login', form })).statusCode === 302
+    if (count <= at) calls = count
+    count = -Infinity
+    t.strictSame([await browser.whoami(), (await app.security.sessions.list('alice')).length], isKept ? ['alice', 1] : [401, 0], `call ${at}`)
+  }
+})

@@ -39,6 +39,11 @@ app.get('/c', { authorize: { hasRol: 'USER' } }, async () => '')
 app.get('/d', { authorize: 'permitall' }, async () => '')
 // @ts-expect-error
 app.get('/e', { authorise: 'permitAll' }, async () => '')
+
+app.setNotFoundHandler({ preHandler: (request, reply, done) => { reply.header('x', request.url); done() } }, (request, reply) => reply.send(request.url))
+app.setNotFoundHandler({ config: { authorize: { hasRole: 'USER' } } }, async (request, reply) => reply.code(404).send(request.url))
+// @ts-expect-error
+app.setNotFoundHandler({ config: { authorize: { hasRole: 'USRE' } } }, async () => '')
 `
 
 const COMMONJS = `

@@ -1,5 +1,6 @@
 // `ldapAuthentication()` and `sqlAuthentication()` may be called again: to go on with one source, or to add another.
 import type { ConfiguredSecurityBuilder } from '../../builder/configured-security-builder.js'
+import { OBSERVER } from '../observer.js'
 import { USER_SOURCES, type UserSource } from './user-source.js'
 
 /** A source whose settings may come from several calls. */
@@ -9,11 +10,16 @@ export interface BuildableSource<Settings> extends UserSource {
 }
 
 export interface SourceKind<Settings> {
+  readonly name: string
   create (settings: Settings): BuildableSource<Settings>
   /** The call's settings win. */
   join (source: Settings, call: Settings): Settings
-  /** The settings of the source that a call begins, or nothing if it goes on with the one before. */
-  begin (previous: Settings, call: Settings): Settings | undefined
+  /** Whether a call names another place than the source has. */
+  isElsewhere (source: Settings, call: Settings): boolean
+  /** What a further source takes from the one before it. */
+  inherit (previous: Settings, source: Settings): Settings
+  /** Whether a call names the place again, and gives another way to find users there. */
+  replacesUsers (source: Settings, call: Settings): boolean
 }
 
 /** Both are given, and they differ. */
@@ -39,18 +45,32 @@ export class RepeatedCalls<Settings> {
   }
 
   get sources (): Array<BuildableSource<Settings>> {
+    return this.#fold(() => {})
+  }
+
+  #fold (onReplaced: () => void): Array<BuildableSource<Settings>> {
+    const kind = this.#kind
     const sources: Array<BuildableSource<Settings>> = []
     for (const { settings, source } of this.#calls) {
-      const previous = sources.at(-1)
-      const begun = previous ? this.#kind.begin(previous.settings, settings) : settings
-      if (begun) sources.push(Object.assign(source, { settings: begun }))
-      else if (previous) previous.settings = this.#kind.join(previous.settings, settings)
+      const current = sources.at(-1)
+      if (!current || kind.isElsewhere(current.settings, settings)) {
+        sources.push(Object.assign(source, { settings }))
+        continue
+      }
+      if (kind.replacesUsers(current.settings, settings)) onReplaced()
+      current.settings = kind.join(current.settings, settings)
+    }
+    for (const [index, source] of sources.entries()) {
+      const previous = sources[index - 1]
+      if (previous) source.settings = kind.inherit(previous.settings, source.settings)
     }
     return sources
   }
 
   async configure (auth: ConfiguredSecurityBuilder<unknown>): Promise<void> {
-    const { sources } = this
+    const sources = this.#fold(() => auth.getSharedObject(OBSERVER).warn('FST_SEC_SOURCE_REPLACED',
+      `A later call of ${this.#kind.name} names the same place, so its way to find users replaces the earlier one's. ` +
+      'Fix: write one that finds them all, or leave the place out of the later call.'))
     for (const source of sources) await source.configure(auth)
     // The last has the plain name of their place. In version 0.1 it replaced the others, so stored logins are its own.
     for (const [index, source] of sources.slice(0, -1).entries()) {

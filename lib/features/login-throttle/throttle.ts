@@ -59,19 +59,20 @@ class Attempt {
  * Counts twice, and for each source of users apart. The typed name decides on a 429, so an unknown one behaves like any other.
  * The account that a source finds catches all its other spellings, and fails them like a wrong password: a 429 would show that it exists.
  */
-export function loginThrottle ({ store, sources: registry }: Runtime, settings: ThrottleSettings): LoginGuard {
+export function loginThrottle ({ store, stamps, sources: registry }: Runtime, settings: ThrottleSettings): LoginGuard {
   const { maxFailures, maxAccountFailures, windowMs } = settings
   const [byAddress, byName, byAccount] = [new AttemptCounter(store, windowMs), new AttemptCounter(store, windowMs), new AttemptCounter(store, windowMs)]
   const addresses = new KnownAddresses(store)
-  const nameOf = (source: object | undefined): string => registry.nameOf(source) ?? ''
+  const nameOf = (source: object | undefined): string => registry.commonNameOf(source) ?? ''
 
   function gateOf (attempt: Attempt, network: string, known: Acquaintance, sources: readonly string[]): AccountGate {
     // A provider with a cache may ask twice.
     const verdicts = new Map<string, boolean>()
-    return async (source, account) => {
+    return async (source, account, storedPassword) => {
       const name = nameOf(source)
       if (attempt.closed.has(name)) return false
-      const id = ['account', name, foldName(account)]
+      // One service may have several users of one name, as for tenants. Their hashes tell them apart.
+      const id = ['account', name, foldName(account), stamps.of(storedPassword)]
       // Behind a manager of the application's own, the source is not one that the chain knows.
       const isKnown = sources.includes(name) ? known.isKnownTo(name) : sources.some((each) => known.isKnownTo(each))
       const limits = new Map([[network, maxFailures], ...isKnown ? [] : [[ANY_NEW_ADDRESS, maxAccountFailures] as const]])
@@ -82,17 +83,18 @@ export function loginThrottle ({ store, sources: registry }: Runtime, settings: 
   }
 
   return async (request, username, check) => {
-    const [name, network, sources] = [foldName(username), networkOf(request.ip), settings.sources().map(nameOf)]
+    const [name, network] = [foldName(username), networkOf(request.ip)]
+    const sources = [...new Set(settings.sources().map(nameOf))]
     const attempt = new Attempt()
     const expectOpenSource = (): void => {
-      if (sources.length > 0 && attempt.closed.size === new Set(sources).size) throw attempt.refusal()
+      if (sources.length > 0 && attempt.closed.size === sources.length) throw attempt.refusal()
     }
     let failed = false
     try {
       await attempt.enterByName(byAddress, [name, network], sources, maxFailures)
       expectOpenSource()
       // No stranger can lock the owner out of a place where they have signed in before.
-      const known = await addresses.lookUp(sources, username, network)
+      const known = await addresses.lookUp(settings.sources().map((source) => registry.nameOf(source) ?? ''), username, network)
       await attempt.enterByName(byName, [name], sources.filter((source) => !known.isKnownTo(source)), maxAccountFailures)
       expectOpenSource()
 

@@ -76,6 +76,7 @@ export class PreAuthenticatedConfigurer {
     if (this.#extractor && this.#principalHeader !== undefined) {
       throw invalidOption('preAuthenticated() was given both principalHeader and principalExtractor.', 'keep one of them.')
     }
+    if (this.#users) http.runtime.sources.offerName(this.#users, `chain ${http.name} preAuthenticated`)
     http.addFilter(vouchedLoginFilter({
       name: 'preAuthenticated',
       claimOf: this.#claimReader(),

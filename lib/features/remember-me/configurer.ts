@@ -5,6 +5,7 @@ import { expectUserService } from '../../authentication/users/load-user.js'
 import { ConfigurationError } from '../../errors/configuration.js'
 import { isUserService } from '../../sessions/sources.js'
 import { expectBoolean, expectInteger, expectMethods, expectOneOf, expectText, expectToken } from '../../support/expect.js'
+import { haveSameData } from '../../support/same-data.js'
 import { withOwnTimeLimit } from '../../support/time-limit.js'
 import { readCookie } from '../../web/cookies.js'
 import { step } from '../../web/filters/step.js'
@@ -20,8 +21,20 @@ import { type Algorithm, ALGORITHMS, signedTokens } from './signed-tokens.js'
 import { repositoryTable, storeTable } from './token-table.js'
 import type { Tokens } from './tokens.js'
 
-/** For each application, the user services whose tokens are in a repository, where rows have a name and no source. */
-const inRepositories = new WeakMap<Runtime, Set<UserDetailsService>>()
+/** For each application, whose tokens are in which repository, where rows have a name and no source. */
+const inRepositories = new WeakMap<Runtime, Array<{ repository: object, users: UserDetailsService }>>()
+
+/** For each application, whose users each cookie is for. */
+const cookieOwners = new WeakMap<Runtime, Map<string, UserDetailsService>>()
+
+function warnIfShared ({ runtime, name }: HttpSecurity, cookieName: string, users: UserDetailsService): void {
+  const owners = cookieOwners.get(runtime) ?? new Map<string, UserDetailsService>()
+  if (!haveSameData(owners.get(cookieName) ?? users, users)) {
+    runtime.events.warn('FST_SEC_COOKIE_SHARED', `Chain "${name}" and another with other users both use the cookie ${cookieName}, ` +
+    'so each clears the other\'s. Fix: give one of them a rememberMeCookieName().')
+  }
+  cookieOwners.set(runtime, owners.set(cookieName, users))
+}
 
 /** Signs a returning browser in by a long-lived cookie. */
 export class RememberMeConfigurer {
@@ -107,6 +120,7 @@ export class RememberMeConfigurer {
     if (!users) {
       throw new ConfigurationError('FST_SEC_USERS_MISSING', `rememberMe() in chain "${http.name}" cannot load users.`, 'add userDetailsService(…), or remove rememberMe().')
     }
+    warnIfShared(http, this.#cookie.cookieName, users)
     const ofChain = http.manager?.sources ?? []
     const isSeparate = !ofChain.includes(users)
     if (isSeparate) {
@@ -132,11 +146,15 @@ export class RememberMeConfigurer {
     if (!this.#repository) return persistentTokens({ table: storeTable(store, validityMs), validityMs, users, runtime, trustsUnbound: () => false })
 
     const table = repositoryTable(this.#repository, runtime.inTime)
-    const services = (inRepositories.get(runtime) ?? new Set<UserDetailsService>()).add(users)
-    inRepositories.set(runtime, services)
+    const repository = this.#repository
+    const uses = inRepositories.get(runtime) ?? []
+    uses.push({ repository, users })
+    inRepositories.set(runtime, uses)
     logins.onRevoke(table.removeAll, users)
     // Another application may have begun the series.
-    return persistentTokens({ table, validityMs, users, runtime, trustsUnbound: () => services.size === 1 })
+    const trustsUnbound = (): boolean =>
+      uses.every((use) => !haveSameData(use.repository, repository) || haveSameData(use.users, users))
+    return persistentTokens({ table, validityMs, users, runtime, trustsUnbound })
   }
 
   #set (changes: Partial<CookieSettings>): this {

@@ -9,7 +9,7 @@ import { Records } from '../../stores/records.js'
 import { sameSecret } from '../../support/constant-time.js'
 import { isHandedOver } from '../../web/firewall/upgrades.js'
 import type { Runtime } from '../../web/runtime.js'
-import type { TokenTable } from './token-table.js'
+import { isOfUnknownSource, type TokenTable } from './token-table.js'
 import { invalidCookie, type Tokens } from './tokens.js'
 
 /** For how long after a rotation the token before it is taken for a parallel request, and not for a theft. */
@@ -53,7 +53,8 @@ export function persistentTokens ({ table, validityMs, users, runtime, trustsUnb
 
   const bind = (series: string, binding: Binding): Promise<void> => bindings.put(series, binding, Date.now() + validityMs)
 
-  const isOurs = (binding: Binding | undefined): boolean => binding ? binding.users === sources.nameOf(users) : trustsUnbound()
+  const isOurs = (row: PersistentToken, binding: Binding | undefined): boolean =>
+    binding ? binding.users === sources.nameOf(users) : trustsUnbound() && !isOfUnknownSource(row)
 
   /** Derived under the secret, so that parallel requests agree on it, in whichever process and order they arrive. */
   const successorsOf = (series: string, token: string): string[] =>
@@ -63,7 +64,7 @@ export function persistentTokens ({ table, validityMs, users, runtime, trustsUnb
     fields.length === 2 && fields.every((field) => FIELD.test(field)) ? await table.find(fields[0] as string) : undefined
 
   async function isRevoked (row: PersistentToken, binding: Binding | undefined): Promise<boolean> {
-    if (!isOurs(binding)) return true
+    if (!isOurs(row, binding)) return true
     return (binding?.createdAt ?? row.lastUsed.getTime()) <= (await logins.revokedAt(row.username, users) ?? -Infinity)
   }
 
@@ -121,7 +122,11 @@ export function persistentTokens ({ table, validityMs, users, runtime, trustsUnb
       return { ...redeemed, next: [series, next], delivered: delivered(undelivered) }
     },
 
-    belongsTo: async (fields, username) => (await find(fields))?.username === username && isOurs(await bindings.get(fields[0] as string)),
+    async ownerOf (fields) {
+      const row = await find(fields)
+      return row && isOurs(row, await bindings.get(row.series)) ? row.username : undefined
+    },
+
     constantOf: ([series]) => series,
 
     async discard (fields) {

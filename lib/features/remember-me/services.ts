@@ -92,15 +92,21 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
 
   async function forgetUnless (request: FastifyRequest, reply: FastifyReply, owner: string | undefined): Promise<void> {
     const sent = sentFields(request)
-    if (sent && (owner === undefined || !await backing().tokens.belongsTo(sent, owner))) await forget(request, reply)
+    if (sent && (owner === undefined || await backing().tokens.ownerOf(sent) !== owner)) await forget(request, reply)
   }
 
   /** The browser's parallel requests may each have begun a session by this cookie, and a late reply would hand it one. */
   async function endOtherSessions (request: FastifyRequest, authentication: Authentication | null): Promise<void> {
-    const constant = backing().tokens.constantOf(sentFields(request) ?? [])
-    if (constant === undefined || !authentication) return
-    const [devices, own] = [deviceOf(constant), exchangeOf(request).session?.storedId?.key]
-    await logins.end(accountOf(authentication.name), 'revoked', ({ key, session }) => key !== own && devices.includes(session.login.device ?? ''))
+    const { tokens } = backing()
+    const { session } = exchangeOf(request)
+    const fields = sentFields(request) ?? []
+    const constant = tokens.constantOf(fields)
+    const owner = constant && (authentication?.name ?? await tokens.ownerOf(fields))
+    if (!constant || !owner) return
+    // The session had run out, so only this cookie tells that someone is signing out.
+    if (!authentication) await session?.noteSignOut(logins.rememberedMs)
+    const [devices, own] = [deviceOf(constant), session?.storedId?.key]
+    await logins.end(accountOf(owner), 'revoked', ({ key, session: { login } }) => key !== own && devices.includes(login.device ?? ''))
   }
 
   return {
@@ -147,8 +153,11 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
     loginFail: (_request, reply) => clearCookie(reply, cookieName),
 
     async logout (request, reply, authentication) {
-      await endOtherSessions(request, authentication)
-      await forget(request, reply)
+      try {
+        await endOtherSessions(request, authentication)
+      } finally {
+        await forget(request, reply)
+      }
     }
   }
 }

@@ -63,7 +63,7 @@ export function signedTokens ({ keys, validityMs, matchingAlgorithm, users, runt
       return { user, lookupName, constant: fields.at(-1) as string, stillHolds }
     },
 
-    belongsTo: async (fields, username) => (await signerOf(fields))?.user.username === username,
+    ownerOf: async (fields) => (await signerOf(fields))?.user.username,
     constantOf: (fields) => fields.at(-1),
     async discard () {}
   }

@@ -18,6 +18,16 @@ export interface TokenTable {
   removeAll (username: string): Promise<void>
 }
 
+const unsourced = new WeakSet<PersistentToken>()
+
+/** Marks a row from a table that other applications write for other users. Its name alone then proves nothing. */
+export function ofUnknownSource (row: PersistentToken): PersistentToken {
+  unsourced.add(row)
+  return row
+}
+
+export const isOfUnknownSource = (row: PersistentToken): boolean => unsourced.has(row)
+
 /** Keeps digests alone, so that a copy of the store holds no usable cookie. */
 export function storeTable (store: Store, validityMs: number): TokenTable {
   const rows = new Records<{ username: string, token: string, lastUsed: number }>(store, 'remember')

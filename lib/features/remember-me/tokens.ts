@@ -23,8 +23,8 @@ export interface Tokens {
   issue (user: UserDetails, issuedAt: number, lookupName: string | undefined): Promise<readonly string[] | undefined>
   /** Throws an AuthenticationError for a cookie that proves nothing. */
   redeem (fields: readonly string[], exchange: Exchange): Promise<Redeemed>
-  /** Whether the cookie was made for this user of our user service, and not for a namesake. It is not proof. */
-  belongsTo (fields: readonly string[], username: string): Promise<boolean>
+  /** The user of our user service for whom the cookie was made. It is no proof for a login. */
+  ownerOf (fields: readonly string[]): Promise<string | undefined>
   /** What `redeem` would give as `constant`. */
   constantOf (fields: readonly string[]): string | undefined
   discard (fields: readonly string[]): Promise<void>

@@ -4,8 +4,8 @@ import { isPlainObject } from '../../support/plain-data.js'
 
 type Claims = Readonly<Record<string, unknown>>
 
-/** Where providers state the kind: Keycloak, Hydra, RFC 7662, OpenIddict, Casdoor, ForgeRock and JWT libraries. */
-const KIND_CLAIMS = ['typ', 'token_use', 'token_type', 'token_usage', 'tokenType', 'tokenName', 'type']
+/** Where providers state the kind: Keycloak, Hydra, RFC 7662, OpenIddict, Casdoor and ForgeRock. */
+const KIND_CLAIMS = ['typ', 'token_use', 'token_type', 'token_usage', 'tokenType', 'tokenName']
 
 /** In the form that `namesOtherKind` compares. */
 const OTHER_KINDS = new Set([
@@ -48,5 +48,7 @@ export function claimOfOtherKind (claims: Claims): string | undefined {
   if (claims.cnf !== undefined) return 'cnf'
   if (listsEvents(claims)) return 'events'
   if (isCognitoIdToken(claims)) return undefined
+  // JWT libraries use this one, and so do applications, for whatever they like.
+  if (typeof claims.type === 'string' && /^refresh[_-]?(?:token)?$/i.test(claims.type)) return 'type'
   return KIND_CLAIMS.find((name) => [claims[name]].flat().some(namesOtherKind))
 }

@@ -53,6 +53,7 @@ export class X509Configurer {
   configure (http: HttpSecurity): void {
     const users = this.#users ?? http.authenticationBuilder.getDefaultUserDetailsService()
     if (!users) throw missingUsers(http, 'x509()')
+    http.runtime.sources.offerName(users, `chain ${http.name} x509`)
     checkServer(http.runtime)
     const extract = this.#extractor
 

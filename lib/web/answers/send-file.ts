@@ -19,7 +19,7 @@ export function sendFileIfAllowed (exchange: Exchange, stream: ReadStream): void
   if (name === undefined) return exchange.sendOn(stream)
 
   async function judge (): Promise<void> {
-    const readings = { variants: [], aliases: [targetAt(exchange, name as string)] }
+    const readings = { variants: [], aliases: [{ ...targetAt(exchange, name as string), isServed: true }] }
     exchange.reader.expectChain(chain, readings)
     await enforceAlso(exchange, readings)
   }

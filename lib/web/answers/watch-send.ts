@@ -14,7 +14,7 @@ function send (this: FastifyReply, payload?: unknown): FastifyReply {
   const exchange = exchangeOf(this.request)
   // Fastify cannot tell that a reply is under way while an async hook holds it up, and would run the handler.
   exchange.answered = exchange.wasSent = true
-  if (exchange.session?.isReplaced) exchange.session.carrier.withhold()
+  exchange.hasResult ||= !(payload instanceof Error)
 
   if (exchange.sendInstead) exchange.sendInstead(payload)
   else if (exchange.route?.servesFiles && payload instanceof ReadStream) sendFileIfAllowed(exchange, payload)
@@ -41,10 +41,13 @@ function answerRefusal (exchange: Exchange, error: AccessDeniedError | Authentic
 
   exchange.sendInstead = (answer) => {
     const { statusCode } = reply
-    const type = reply.getHeader('content-type')
+    const headers = ['content-type', 'location'].map((name) => [name, reply.getHeader(name)] as const)
     exchange.sendInstead = () => {
-      reply.code(statusCode).removeHeader('content-type')
-      if (type !== undefined) reply.header('content-type', type)
+      reply.code(statusCode)
+      for (const [name, value] of headers) {
+        reply.removeHeader(name)
+        if (value !== undefined) reply.header(name, value)
+      }
       exchange.sendOn(answer)
     }
     if (answer instanceof Error) exchange.sendInstead = undefined

@@ -1,8 +1,8 @@
-import type { onRequestHookHandler } from 'fastify'
+import type { onRequestHookHandler, preHandlerHookHandler } from 'fastify'
 import { isSecurityError } from '../../errors/refusals.js'
 import { asError, refuse } from '../answers/refuse.js'
 import { watchSend } from '../answers/watch-send.js'
-import { Exchange } from '../exchange.js'
+import { Exchange, findExchange } from '../exchange.js'
 import type { FilterChainProxy } from '../filter-chain-proxy.js'
 import { markOf } from '../marked-requests.js'
 import type { Runtime } from '../runtime.js'
@@ -35,3 +35,13 @@ export function firewallHook (proxy: FilterChainProxy, runtime: Runtime): onRequ
     done()
   }
 }
+
+/** A request outside every chain meets no authorization filter, which would notice that a hook has moved it into one. */
+export const outsiderHook: preHandlerHookHandler = function firewall (request, _reply, done) {
+  const exchange = findExchange(request)
+  if (exchange?.route && !exchange.chain && !request.is404) exchange.reader.reread(exchange)
+  done()
+}
+
+export const mayHaveOutsiders = ({ ignored, chains }: FilterChainProxy): boolean =>
+  ignored.length > 0 || !chains.some(({ matchers }) => matchers.some(({ matchesEverything }) => matchesEverything))

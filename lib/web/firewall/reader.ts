@@ -1,4 +1,5 @@
 // The URL alone does not say what a handler gets: routes have several URLs, and hooks can change a routed request.
+import { KEYWORDS } from '../../authorization/conditions.js'
 import { AccessDeniedError } from '../../errors/refusals.js'
 import type { Exchange } from '../exchange.js'
 import type { FilterChain } from '../filter-chain.js'
@@ -15,6 +16,8 @@ import { rejected } from './firewall.js'
 type Params = Readonly<Record<string, unknown>>
 
 const paramsOf = ({ request }: Exchange): Params => request.params as Params | null ?? {}
+
+const roughPathOf = (url: string): string => `/${url.replace(/[?;].*/s, '')}`.replace(/\/{2,}/g, '/')
 
 /** The same request under another path. */
 export function targetAt (exchange: Exchange, path: string, shape?: RouteShape): Target {
@@ -43,7 +46,7 @@ function variantsOf (exchange: Exchange, route: Route, handled: Target | undefin
 function aliasesOf (exchange: Exchange, route: Route): Alias[] {
   const aliases = route.aliases.map((shape) => targetAt(exchange, shape.pathWith(paramsOf(exchange)), shape))
   if (!route.servesFiles) return aliases
-  const files = usualNamesOfFile(exchange.path).map(({ path, isGuess }) => ({ ...targetAt(exchange, path), isGuess }))
+  const files = usualNamesOfFile(exchange.path).map(({ path, isGuess }) => ({ ...targetAt(exchange, path), isGuess, isServed: !isGuess }))
   return [...aliases, ...files]
 }
 
@@ -94,13 +97,16 @@ export class RequestReader {
     if (isFixed && request.method === exchange.method && request.url === exchange.url) return undefined
 
     const handled = isFixed ? undefined : handledAs(exchange, route)
-    const variants = handled && handled.path !== exchange.handledPath ? [handled] : []
+    // A rule that opens `/news` must still hold when the schema fills a page number in.
+    const aliases: Alias[] = handled && handled.path !== exchange.handledPath ? [{ ...handled, isServed: true }] : []
+    const variants: Target[] = []
     if (request.method !== exchange.method) {
-      const paths = [targetAt(exchange, exchange.path), ...exchange.readings?.variants ?? [], ...variants]
-      variants.push(...paths.map((target) => ({ ...target, method: request.method })))
+      const withNewMethod = <T extends Target>(target: T): T => ({ ...target, method: request.method })
+      variants.push(...[targetAt(exchange, exchange.path), ...exchange.readings?.variants ?? []].map(withNewMethod))
+      aliases.push(...[...aliases, ...exchange.readings?.aliases ?? []].map(withNewMethod))
     }
     // The route is picked, so a new URL may be meant for something else, such as a proxy's upstream.
-    const aliases = request.url === exchange.url ? [] : [targetAt(exchange, this.#proxy.firewall(exchange.method, request.url))]
+    if (request.url !== exchange.url) aliases.push(targetAt(exchange, this.#rewrittenPath(exchange)))
     if (variants.length + aliases.length === 0) return undefined
 
     const taken = variants.filter((variant) => this.#chainOf(variant) !== undefined)
@@ -110,23 +116,37 @@ export class RequestReader {
 
   /** Only one chain's filters can run, so a request that another chain has a claim on is rejected. */
   expectChain (chain: FilterChain | undefined, { variants, aliases }: Readings): void {
-    const isNamedElsewhere = (alias: Alias): boolean => {
-      const other = this.#chainOf(alias)
-      return other !== chain && other !== undefined && other.matchers.some(({ literal }) => literal === alias.comparable)
-    }
-    if (variants.some((variant) => this.#chainOf(variant) !== chain) || aliases.some(isNamedElsewhere)) {
+    if (variants.some((variant) => this.#chainOf(variant) !== chain) || aliases.some((alias) => this.#isClaimedByOther(alias, chain))) {
       throw rejected('its path is ambiguous: it can be read in ways that belong to different chains')
     }
   }
 
   /** For a rejected request, whose answer gets the headers of the chain that its URL seems to belong to. */
   likelyChain (exchange: Exchange): FilterChain | undefined {
-    const [path = ''] = exchange.url.split(/[?;]/, 1)
     try {
-      return this.#chainOf(targetAt(exchange, `/${path}`.replace(/\/{2,}/g, '/')))
+      return this.#chainOf(targetAt(exchange, roughPathOf(exchange.url)))
     } catch {
       // The application's own matcher may not cope with such a request.
       return this.#proxy.chains.at(-1)
+    }
+  }
+
+  #isClaimedByOther (alias: Alias, own: FilterChain | undefined): boolean {
+    const other = this.#chainOf(alias)
+    if (other === undefined || other === own) return false
+    if (other.matchers.some(({ literal }) => literal === alias.comparable)) return true
+    const rule = other.services.rules?.firstFor(alias)
+    if (!alias.isServed || rule?.access.condition === KEYWORDS.permitAll) return false
+    const isSpecific = !other.matchers.some(({ matchesEverything }) => matchesEverything)
+    return rule?.matcher.literal !== undefined || (isSpecific && other.index < (own?.index ?? Infinity))
+  }
+
+  /** The application wrote this URL, and need not have kept to what the firewall asks of a client. */
+  #rewrittenPath ({ method, request: { url } }: Exchange): string {
+    try {
+      return this.#proxy.firewall(method, url)
+    } catch {
+      return roughPathOf(url)
     }
   }
 
@@ -134,8 +154,11 @@ export class RequestReader {
     const handled = handledAs(exchange, route)
     exchange.handledPath = handled?.path
     if (handled?.comparable === exchange.comparable) exchange.shape = route.shape
-    const variants = variantsOf(exchange, route, handled)
-    const aliases = aliasesOf(exchange, route)
+    // An optional parameter that is empty may as well be absent, so a rule may open that URL alone.
+    const isDoubtful = handled !== undefined && route.shape.template.hasEmptyOptional(paramsOf(exchange)) &&
+      route.shape.pattern.matches(exchange.comparable)
+    const variants = variantsOf(exchange, route, isDoubtful ? undefined : handled)
+    const aliases = [...isDoubtful ? [handled, targetAt(exchange, exchange.path.replace(/(.)\/$/, '$1'))] : [], ...aliasesOf(exchange, route)]
     if (variants.length + aliases.length > 0) exchange.readings = { variants, aliases }
   }
 

@@ -56,6 +56,11 @@ export class RouteTemplate {
     return this.#parameters.every(({ name }) => isScalar(params[name]) || name === this.#optional)
   }
 
+  /** As in `/docs/` for `/docs/:page?`. */
+  hasEmptyOptional (params: Readonly<Record<string, unknown>>): boolean {
+    return this.#optional !== undefined && params[this.#optional] === ''
+  }
+
   fill (params: Readonly<Record<string, unknown>>): string {
     let path = this.#start
     for (const { name, after } of this.#parameters) {

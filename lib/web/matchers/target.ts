@@ -29,6 +29,8 @@ export interface Target {
 export interface Alias extends Target {
   /** It may lead elsewhere, so only a rule for exactly this path counts. */
   readonly isGuess?: boolean
+  /** It names what is really served, so another chain that guards it has a claim on the request. */
+  readonly isServed?: boolean
 }
 
 /** The other ways in which a request can be understood. */

@@ -24,6 +24,10 @@ export function checkRoutes (proxy: FilterChainProxy, runtime: Runtime): void {
       if (!ignored && method !== 'HEAD') uncovered.push(`${method} ${route.shape.url}`)
     }
   }
+  for (const plugin of routes.plugins.unread) {
+    events.warn('FST_SEC_AUTHORIZE_IGNORED', `The authorize option of ${plugin} is no rule, and that plugin did not read it, so it protects nothing. ` +
+    'Fix: write it as on a route, such as { hasRole: \'ADMIN\' }.')
+  }
   if (uncovered.length > 0) {
     events.warn('FST_SEC_ROUTES_UNCOVERED', `These routes are outside every chain, and anyone may call them: ${uncovered.join(', ')}. ` +
     'Fix: add a chain that matches them, or name them in web.ignoring().', { routes: uncovered })

@@ -23,8 +23,11 @@ export function ownRules (options: Declaring, what: string): unknown[] {
 
 /** All that a handler's own option, and those of the plugins around it, ask for. */
 export function requirementOf (own: readonly unknown[], inherited: readonly unknown[], hierarchy: Hierarchy, name: string): Requirement | undefined {
-  return allOf([
-    ...inherited.map((rule) => compileRequirement(rule, hierarchy, `The authorize option of the plugin around ${name}`)),
-    ...own.filter((rule) => !inherited.includes(rule)).map((rule) => compileRequirement(rule, hierarchy, `The authorize option of ${name}`))
-  ])
+  const ofPlugins = inherited
+    .map((rule) => compileRequirement(rule, hierarchy, `The authorize option of the plugin around ${name}`))
+    .filter(({ restricts }) => restricts)
+  const ofHandler = own.map((rule) => compileRequirement(rule, hierarchy, `The authorize option of ${name}`))
+  // A plugin may hand its option on to a route, whose check must not then run twice.
+  const all = allOf([...ofPlugins, ...ofHandler.filter(({ restricts }, index) => !restricts || !inherited.includes(own[index]))])
+  return all && own.length === 0 ? { ...all, isInherited: true } : all
 }

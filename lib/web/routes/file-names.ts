@@ -9,7 +9,8 @@ const withoutLastSlash = (path: string): string => path.replace(/\/$/, '')
 /** What a path may stand for, as far as is known before the file is looked up. */
 export function usualNamesOfFile (path: string): Array<{ readonly path: string, readonly isGuess: boolean }> {
   if (COMPRESSED.test(path)) return [{ path: path.replace(COMPRESSED, ''), isGuess: false }]
-  return [{ path: `${withoutLastSlash(path)}/${USUAL_INDEX}`, isGuess: !path.endsWith('/') }]
+  if (path.endsWith('/')) return [{ path: path + USUAL_INDEX, isGuess: false }]
+  return [`${path}/`, `${path}/${USUAL_INDEX}`].map((each) => ({ path: each, isGuess: true }))
 }
 
 /**

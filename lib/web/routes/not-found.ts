@@ -49,10 +49,10 @@ export class NotFoundHandlers {
     Object.assign(root, { setNotFoundHandler })
   }
 
-  /** Compiles the options, and returns the instances whose handlers have one. */
+  /** Compiles the options, and returns the instances whose handlers keep someone out. */
   complete (hierarchy: Hierarchy): FastifyInstance[] {
     this.#hierarchy = hierarchy
-    return [...this.#declared].flatMap(([instance, declaration]) => this.#compile(instance, declaration) ? [instance] : [])
+    return [...this.#declared].flatMap(([instance, declaration]) => this.#compile(instance, declaration)?.restricts ? [instance] : [])
   }
 
   /** A handler that was set before the plugin loaded shows its `config` only in a request. */

@@ -1,20 +1,33 @@
 import type { FastifyInstance } from 'fastify'
 import { looksLikeRule } from '../../authorization/requirement.js'
+import { isPlainObject } from '../../support/plain-data.js'
 import { contextsOf } from './contexts.js'
 
 /** fastify-plugin's mark on a plugin that shares its parent's context. */
 const SKIP_OVERRIDE = Symbol.for('skip-override')
 
-const rulesIn = (options: unknown): unknown[] => {
-  const { authorize } = Object(options) as { authorize?: unknown }
-  return typeof options === 'object' && looksLikeRule(authorize) ? [authorize] : []
-}
+/** Read without a sign of use, which only the plugin itself may give. */
+const optionIn = (options: unknown): unknown =>
+  isPlainObject(options) ? Object.getOwnPropertyDescriptor(options, 'authorize')?.value : Object(options).authorize
+
+const rulesIn = (options: unknown): unknown[] => typeof options === 'object' ? [optionIn(options)].filter(looksLikeRule) : []
+
+/** A plugin that takes options may call a function among them only when a request comes. */
+const mayBeUsedLater = (plugin: unknown, options: unknown): boolean =>
+  typeof optionIn(options) === 'function' && (typeof plugin !== 'function' || plugin.length > 1)
 
 /** The `authorize` options that were given to `register()`. */
 export class PluginOptions {
   readonly #byContext = new WeakMap<FastifyInstance, unknown[]>()
   /** Of the plugins that are loading, and that onRegister cannot tell us of. */
   readonly #loading = new Set<unknown[]>()
+  /** For each option that is no rule, and that its plugin has not read: which plugin that is. */
+  readonly #unread = new Map<object, string>()
+
+  /** Once all plugins have loaded, these options were probably meant as rules. */
+  get unread (): string[] {
+    return [...this.#unread.values()]
+  }
 
   watch (root: FastifyInstance): void {
     root.addHook('onRegister', (child, options) => {
@@ -32,20 +45,36 @@ export class PluginOptions {
     return [...new Set(contextsOf(instance).reverse().flatMap((context) => this.#byContext.get(context) ?? []))]
   }
 
+  #watchUse (plugin: unknown, options: unknown): unknown {
+    const isForeign = isPlainObject(options) && Object.hasOwn(options, 'authorize') && rulesIn(options).length === 0
+    if (!isForeign || mayBeUsedLater(plugin, options)) return options
+    const name = typeof plugin === 'function' && plugin.name !== '' ? plugin.name : 'a plugin'
+    this.#unread.set(options, typeof options.prefix === 'string' ? `${name} at ${options.prefix}` : name)
+    return new Proxy(options, {
+      get: (target, key) => {
+        if (key === 'authorize') this.#unread.delete(options)
+        return Reflect.get(target, key)
+      }
+    })
+  }
+
   /** No hook sees a plugin that has no context of its own, or the options that a function returns. */
   #watchRegister (root: FastifyInstance): void {
     const loading = this.#loading
+    const watchUse = this.#watchUse.bind(this)
     const register = root.register as (plugin: unknown, options?: unknown) => FastifyInstance
 
     function watched (this: FastifyInstance, plugin: unknown, options?: unknown): FastifyInstance {
       const rules = rulesIn(options)
       const mayShareContext = typeof plugin !== 'function' || SKIP_OVERRIDE in plugin
-      if (typeof options !== 'function' && !(mayShareContext && rules.length > 0)) return register.call(this, plugin, options)
+      if (typeof options !== 'function' && !(mayShareContext && rules.length > 0)) {
+        return register.call(this, plugin, watchUse(plugin, options))
+      }
 
       const evaluate = (parent: FastifyInstance): unknown => {
         const evaluated = (options as (parent: FastifyInstance) => unknown)(parent)
         rules.push(...rulesIn(evaluated))
-        return evaluated
+        return watchUse(plugin, evaluated)
       }
       // Plugins load one at a time, and a callback without parameters lets an earlier error pass.
       this.after(() => { loading.add(rules) })

@@ -26,8 +26,8 @@ export class RouteTable {
   readonly forwards = new Forwards()
   /** True once the application is ready, and each `authorize` is compiled. */
   isComplete = false
-  readonly #plugins = new PluginOptions()
-  readonly notFound = new NotFoundHandlers(this.#plugins)
+  readonly plugins = new PluginOptions()
+  readonly notFound = new NotFoundHandlers(this.plugins)
   readonly #addresses: Addresses
   /** Later onRoute hooks may yet move a route, so the addresses are read last. */
   readonly #declared: Array<{ readonly route: Omit<Route, keyof RouteAddress>, readonly address: () => RouteAddress }> = []
@@ -55,7 +55,7 @@ export class RouteTable {
     for (const context of outer) context.addHook('onRoute', function (options) { add(options, this, false) })
 
     const root = outer.at(-1) ?? fastify
-    this.#plugins.watch(root)
+    this.plugins.watch(root)
     this.notFound.watch(root)
   }
 
@@ -72,7 +72,7 @@ export class RouteTable {
   }
 
   #add (options: RouteOptions, instance: FastifyInstance, hooked: boolean): Omit<Route, keyof RouteAddress> {
-    const inherited = this.#plugins.around(instance)
+    const inherited = this.plugins.around(instance)
     const site = (options.authorize ?? options.config?.authorize ?? inherited[0]) ? callSite() : undefined
     const route = { options, instance, hooked, site, inherited, errorHandler: undefined, admitted: undefined, requirement: undefined }
     this.#declared.push({ route, address: this.#addresses.watch(options, instance) })

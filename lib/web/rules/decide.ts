@@ -15,9 +15,13 @@ export interface Decision {
   readonly by: Rule | 'route' | 'nothing'
 }
 
+/** Whether an option decides on a request that no rule matches. */
+export const standsAlone = (requirement: Requirement | undefined): requirement is Requirement =>
+  requirement !== undefined && !requirement.isInherited
+
 /** A route's option narrows the URL rule. Only `anyRequest()` ever gives way to it. */
 export function yieldsTo ({ matcher, access }: Rule, requirement: Requirement | undefined): boolean {
-  return requirement !== undefined && matcher.selector.kind === 'any' && (requirement.opens || access.condition === KEYWORDS.denyAll)
+  return standsAlone(requirement) && matcher.selector.kind === 'any' && (requirement.opens || access.condition === KEYWORDS.denyAll)
 }
 
 const decisionBy = (by: Rule, granted: boolean): Decision => ({ granted, by })
@@ -29,7 +33,7 @@ function decideOn (rules: readonly Rule[], requirement: Requirement | undefined,
     if (yieldsTo(rule, requirement)) break
     return thenWith(rule, rule.access.grants(authentication, target, rule.matcher), decisionBy)
   }
-  return requirement ? { granted: true, by: 'route' } : { granted: false, by: 'nothing' }
+  return standsAlone(requirement) ? { granted: true, by: 'route' } : { granted: false, by: 'nothing' }
 }
 
 /** A chain's URL rules, in order. */
@@ -74,20 +78,20 @@ export class RuleBook {
     return rule.matcher.literal !== undefined || own === undefined || this.all.indexOf(rule) < this.all.indexOf(own)
   }
 
+  firstFor (target: Target): Rule | undefined {
+    return this.#rulesFor(target).find(({ matcher }) => matcher.matches(target))
+  }
+
   #narrow (own: Awaitable<Decision>, readings: Readings, exchange: Exchange, authentication: Authentication | null): Awaitable<Decision> {
     return andThen(own, (decision) =>
       decision.granted ? andThen(this.refusalOf(readings, exchange, authentication), (refusal) => refusal ?? decision) : decision)
   }
 
   #decideOnAlias (alias: Alias, exchange: Exchange, authentication: Authentication | null): Awaitable<Decision | undefined> {
-    const rule = this.#firstFor(alias)
+    const rule = this.firstFor(alias)
     if (!rule || rule.matcher.matches(exchange) || (alias.isGuess && rule.matcher.literal === undefined)) return undefined
-    if (!this.outranks(rule, this.#firstFor(exchange))) return undefined
+    if (!this.outranks(rule, this.firstFor(exchange))) return undefined
     return thenWith(rule, rule.access.grants(authentication, alias, rule.matcher), decisionBy)
-  }
-
-  #firstFor (target: Target): Rule | undefined {
-    return this.#rulesFor(target).find(({ matcher }) => matcher.matches(target))
   }
 
   #rulesFor ({ shape, method }: Target): readonly Rule[] {

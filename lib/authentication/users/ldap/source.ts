@@ -4,6 +4,7 @@ import type { ConfiguredSecurityBuilder } from '../../../builder/configured-secu
 import { invalidOption } from '../../../errors/configuration.js'
 import { optionalPeer } from '../../../support/optional-peer.js'
 import { type InTime, withOwnTimeLimit } from '../../../support/time-limit.js'
+import { describeData } from '../../../support/same-data.js'
 import { OBSERVER } from '../../observer.js'
 import { type BuildableSource, conflict, type SourceKind } from '../repeated-calls.js'
 import { USER_SOURCES } from '../user-source.js'
@@ -24,6 +25,8 @@ const DEFAULT_SCHEMA: Schema = {
   groupRoleAttribute: 'cn',
   rolePrefix: 'ROLE_'
 }
+
+const FINDERS = ['userDnPatterns', 'userSearchBase', 'userSearchFilter'] as const
 
 const findsUsers = ({ schema }: LdapSettings): boolean =>
   schema.userDnPatterns !== undefined || schema.userSearchFilter !== undefined
@@ -84,6 +87,7 @@ class LdapSource implements BuildableSource<LdapSettings> {
     const own = ldapProvider(this.#directory, this.users, () => source)
     const provider = withOwnTimeLimit(auth.postProcess(own))
     const source: object = this.users ?? provider
+    describeData(source, [JSON.stringify([server.host, server.port, server.base, ...FINDERS.map((name) => schema[name])])])
     auth.getSharedObject(USER_SOURCES).set(this, { provider, source })
   }
 }
@@ -96,15 +100,19 @@ const join = (source: LdapSettings, call: LdapSettings): LdapSettings => ({
 })
 
 export const LDAP_SOURCES: SourceKind<LdapSettings> = {
+  name: 'ldapAuthentication()',
   create: (settings) => new LdapSource(settings),
   join,
+  isElsewhere: (source, call) => findsUsers(source) && conflict(source.server.address, call.server.address, isDeepStrictEqual),
 
-  begin (previous, call) {
-    if (!call.server.address) return undefined
-    const isAnother = conflict(previous.server.address, call.server.address, isDeepStrictEqual) ||
-      (['userDnPatterns', 'userSearchBase', 'userSearchFilter'] as const)
-        .some((name) => previous.server.address && conflict(previous.schema[name], call.schema[name], isDeepStrictEqual))
-    if (!isAnother) return undefined
-    return findsUsers(call) ? call : join(previous, call)
-  }
+  inherit (previous, source) {
+    if (!findsUsers(source)) return join(previous, source)
+    // Passwords must not begin to travel in clear because a later call did not repeat startTls().
+    const { startTls, tlsOptions } = previous.server
+    const isUndecided = startTls && source.server.startTls === undefined && !source.server.address?.isSecure
+    return isUndecided ? { ...source, server: { startTls, ...tlsOptions && { tlsOptions }, ...source.server } } : source
+  },
+
+  replacesUsers: (source, call) => source.server.address !== undefined && call.server.address !== undefined &&
+    FINDERS.some((name) => conflict(source.schema[name], call.schema[name], isDeepStrictEqual))
 }

@@ -3,6 +3,7 @@ import type { DataSource, PasswordPolicy } from '../../../../types/users.js'
 import type { ConfiguredSecurityBuilder } from '../../../builder/configured-security-builder.js'
 import { invalidOption } from '../../../errors/configuration.js'
 import { atStartUp, type Database, despiteRivals, openDatabase } from '../../../sql/database.js'
+import { describeData } from '../../../support/same-data.js'
 import { withOwnTimeLimit } from '../../../support/time-limit.js'
 import { OBSERVER } from '../../observer.js'
 import { passwordEncoder } from '../../passwords/encoder.js'
@@ -61,6 +62,7 @@ class SqlSource implements BuildableSource<SqlSettings> {
     const database = await openDatabase<UserTables>(dataSource, 'sqlAuthentication()')
     const table = new SqlUsers(database, { ...DEFAULT_QUERIES, ...queries }, cache, observer.timeLimitMs)
     this.#table = table
+    describeData(this.users, [dataSource, queries.users ?? DEFAULT_QUERIES.users])
     await this.#prepare(database, table, declared)
 
     const updatePassword = (user: UserDetails, password: string): Promise<boolean> =>
@@ -109,14 +111,16 @@ const join = (source: SqlSettings, call: SqlSettings): SqlSettings => ({
 })
 
 export const SQL_SOURCES: SourceKind<SqlSettings> = {
+  name: 'sqlAuthentication()',
   create: (settings) => new SqlSource(settings),
   join,
+  isElsewhere: (source, call) => conflict(source.dataSource, call.dataSource),
 
-  begin (previous, call) {
-    if (!previous.dataSource || !call.dataSource) return undefined
-    if (previous.dataSource === call.dataSource && !conflict(previous.queries.users, call.queries.users)) return undefined
-    const findsUsers = call.queries.users !== undefined || call.createsSchema
+  inherit (previous, source) {
+    const findsUsers = source.queries.users !== undefined || source.createsSchema
     // A cache goes by the name alone, so it would give one source the other's user.
-    return findsUsers ? call : { ...join(previous, call), declared: call.declared, cache: call.cache }
-  }
+    return findsUsers ? source : { ...join(previous, source), declared: source.declared, cache: source.cache }
+  },
+
+  replacesUsers: (source, call) => call.dataSource !== undefined && conflict(source.queries.users, call.queries.users)
 }

@@ -1,0 +1,22 @@
+// One table or directory may be declared on several chains, as separate objects.
+import { isPlainObject } from './plain-data.js'
+
+const descriptions = new WeakMap<object, readonly unknown[]>()
+
+/** Says where a user service or a token repository has its data, by parts that are compared by identity. */
+export function describeData<T extends object> (holder: T, parts: readonly unknown[]): T {
+  descriptions.set(holder, parts)
+  return holder
+}
+
+/** An object around the application's function is described by that function, and by what it might read from `this`. */
+function descriptionOf (holder: object): readonly unknown[] {
+  const described = descriptions.get(holder)
+  if (described || !isPlainObject(holder) || !holder.loadUserByUsername) return described ?? [holder]
+  return [holder.loadUserByUsername, ...Object.values(holder).filter((member) => typeof member !== 'function')]
+}
+
+export function haveSameData (one: object, other: object): boolean {
+  const [a, b] = [descriptionOf(one), descriptionOf(other)]
+  return a.length === b.length && a.every((part, index) => part === b[index])
+}
