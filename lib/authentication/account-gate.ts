@@ -2,7 +2,7 @@
 import type { Credentials } from '../../types/authentication.js'
 
 /** Whether a password may be checked against this account. If not, the login must fail like a wrong password. */
-export type AccountGate = (source: object, account: string, storedPassword?: string | null) => Promise<boolean>
+export type AccountGate = (source: object, account: string, accountId?: string) => Promise<boolean>
 
 const gates = new WeakMap<Credentials, AccountGate>()
 

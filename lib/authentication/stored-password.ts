@@ -1,4 +1,5 @@
 // The stored password of a user as a user service gave it: how to read it, and how to be rid of it.
+import { isPlainObject } from '../support/plain-data.js'
 import { parseStored } from './passwords/stored.js'
 
 /** A shorter value without its tag may be an ordinary word, which other fields can hold too. */
@@ -29,14 +30,18 @@ function readableFieldsOf (value: object): unknown {
 
 /** Copies what holds a secret, at any depth, and leaves the rest as it is. */
 function eraser (secrets: readonly string[], root: object): (value: unknown) => unknown {
-  // An object stands for itself while it is being read, so a cycle alone causes no copy. No session can keep one.
-  const seen = new Map<unknown, unknown>([[root, root]])
+  // An object stands for itself while it is being read, so a cycle alone causes no copy.
+  const seen = new Map<unknown, unknown>()
+  let depthInEntities = 0
 
   function copyWithout (value: object): unknown {
     const fields = readableFieldsOf(value)
     if (typeof fields !== 'object' || fields === null) return erase(fields) === GONE ? GONE : value
     const entries = Object.entries(fields)
+    const isEntity = !isPlainObject(value) && !Array.isArray(value)
+    if (isEntity) depthInEntities++
     const erased = entries.map(([key, member]) => [key, erase(member)] as const)
+    if (isEntity) depthInEntities--
     if (erased.every(([, member], index) => Object.is(member, entries[index]?.[1]))) return value
     const kept = erased.filter(([, member]) => member !== GONE)
     return Array.isArray(fields) ? kept.map(([, member]) => member) : Object.fromEntries(kept)
@@ -46,6 +51,8 @@ function eraser (secrets: readonly string[], root: object): (value: unknown) => 
     const text = textOf(value)
     if (text !== null) return secrets.includes(text) ? GONE : value
     if (typeof value !== 'object' || value === null) return value
+    // The way back to the user goes, but an entity keeps it: a copy would lack its methods. No session can keep a cycle.
+    if (value === root) return depthInEntities > 0 ? value : GONE
     if (!seen.has(value)) seen.set(value, value).set(value, copyWithout(value))
     return seen.get(value)
   }

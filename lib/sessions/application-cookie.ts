@@ -1,9 +1,11 @@
 // The application's own @fastify/session sets its cookie on any reply, even one to a request from before a login.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { Awaitable } from '../../types/common.js'
 import { redact } from '../errors/redact.js'
+import { andThen, isThenable, orElse } from '../support/awaitable.js'
 import { findExchange } from '../web/exchange.js'
 import { noteCookie } from '../web/head.js'
-import type { EndedSessions } from './ended-sessions.js'
+import type { EndedSessions, Ending } from './ended-sessions.js'
 
 /** As that plugin signs its cookie, whose name it does not reveal. */
 const SIGNED = /^(.{16,128})\.[\w+/-]{43}$/
@@ -25,18 +27,32 @@ export const candidatesIn = (request: FastifyRequest): SignedCookie[] => signedC
 
 const cookiesSetBy = (reply: FastifyReply): string[] => [reply.getHeader('set-cookie') ?? []].flat().map(String)
 
-async function withholdOutdated (request: FastifyRequest, reply: FastifyReply, ended: EndedSessions): Promise<void> {
-  const setsIt = ({ name }: SignedCookie) => (line: string): boolean => line.startsWith(`${name}=`)
-  const touched = signedCookiesOf(request).filter((cookie) => cookiesSetBy(reply).some(setsIt(cookie)))
-  for (const cookie of touched.slice(0, MAX_CANDIDATES)) {
-    const { how } = await ended.find([cookie.id]) ?? {}
+const sets = (line: string, { name }: SignedCookie): boolean => line.startsWith(`${name}=`)
+
+/**
+ * While a reply waits, Fastify runs the handler even if a hook has answered without returning the reply.
+ * So only a page that was served waits for the store.
+ */
+const mayWait = ({ method }: FastifyRequest, { statusCode }: FastifyReply): boolean =>
+  (method === 'GET' || method === 'HEAD') && (statusCode === 200 || statusCode === 304)
+
+function withholdIfOutdated (request: FastifyRequest, reply: FastifyReply, cookie: SignedCookie, ended: EndedSessions): Awaitable<void> {
+  function withhold (how: Ending | undefined): void {
     const isSentAgain = cookie.id.endsWith(request.session?.sessionId ?? ' ')
     // After a logout, only the ended session's own cookie does harm.
-    if (how === undefined || (how === 'signedOut' && !isSentAgain)) continue
-    const kept = cookiesSetBy(reply).filter((line) => !setsIt(cookie)(line))
+    if (how === undefined || (how === 'signedOut' && !isSentAgain)) return
+    const kept = cookiesSetBy(reply).filter((line) => !sets(line, cookie))
     reply.removeHeader('set-cookie')
     if (kept.length > 0) reply.header('set-cookie', kept)
   }
+
+  // At worst the user must sign in again, which is no reason to fail an open page.
+  const how = orElse(() => ended.howEnded(cookie.id), (error) => {
+    request.log.error({ err: redact(error) }, 'A session cookie could not be checked')
+    return undefined
+  })
+  if (!isThenable(how) || mayWait(request, reply)) return andThen(how, withhold)
+  if (findExchange(request)?.session?.isReplaced) withhold('replaced')
 }
 
 /** For every request, since that plugin knows nothing of chains. These hooks run after its own. */
@@ -47,10 +63,10 @@ export function guardApplicationCookie (fastify: FastifyInstance, ended: EndedSe
     // Our mark makes it a cookie that signs in, or that a CSRF token belongs to.
     if (exchange && 'fastifySecurity' in Object(request.session)) noteCookie(exchange)
     if (exchange?.session?.hasReplacedCookie) return done()
-    withholdOutdated(request, reply, ended)
-      // At worst the user must sign in again, which is no reason to fail an open page.
-      .catch((error: unknown) => request.log.error({ err: redact(error) }, 'A session cookie could not be checked'))
-      .then(() => done(), done)
+    const touched = signedCookiesOf(request).filter((cookie) => cookiesSetBy(reply).some((line) => sets(line, cookie)))
+    const waiting = touched.slice(0, MAX_CANDIDATES).map((cookie) => withholdIfOutdated(request, reply, cookie, ended)).filter(isThenable)
+    if (waiting.length === 0) return done()
+    Promise.all(waiting).then(() => done(), done)
   })
 
   // That plugin saves once more as the reply leaves. If it cannot, the client is told of a failure.

@@ -1,5 +1,7 @@
+import type { Awaitable } from '../../types/common.js'
 import { Records } from '../stores/records.js'
 import type { Store } from '../stores/store.js'
+import { andThen } from '../support/awaitable.js'
 
 /** For how long after a login a request may still arrive with the cookie from before it. */
 export const IN_FLIGHT_MS = 60_000
@@ -23,11 +25,15 @@ export class EndedSessions {
     return this.#records.put(id, { how: 'signedOut' }, Date.now() + lifeMs)
   }
 
+  howEnded (id: string): Awaitable<Ending | undefined> {
+    return andThen(this.#records.read(id), (ended) => ended?.how)
+  }
+
   /** The first of the ids that is known to have ended. */
   async find (ids: readonly string[]): Promise<{ readonly id: string, readonly how: Ending } | undefined> {
     for (const id of ids) {
-      const ended = await this.#records.get(id)
-      if (ended) return { id, how: ended.how }
+      const how = await this.howEnded(id)
+      if (how) return { id, how }
     }
     return undefined
   }

@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto'
+import type { Awaitable } from '../../types/common.js'
 import { unavailable } from '../errors/refusals.js'
+import { andThen } from '../support/awaitable.js'
 import type { Store, ValueKind } from './store.js'
 
 const VERSION = 1
@@ -15,8 +17,12 @@ export class Records<Value extends object> {
   }
 
   async get (id: string): Promise<Value | undefined> {
-    const text = await this.#store.readValue(this.#key(id))
-    return text === undefined ? undefined : decode(text) as Value
+    return await this.read(id)
+  }
+
+  /** Like `get`, but makes no promise unless the store does. */
+  read (id: string): Awaitable<Value | undefined> {
+    return andThen(this.#store.readValue(this.#key(id)), (text) => text === undefined ? undefined : decode(text) as Value)
   }
 
   async put (id: string, value: Value, expiresAt: number): Promise<void> {

@@ -3,7 +3,7 @@ import { isPlainObject } from './plain-data.js'
 
 const descriptions = new WeakMap<object, readonly unknown[]>()
 
-/** Says where a user service or a token repository has its data, by parts that are compared by identity. */
+/** Says where a user service has its users, by parts that are compared by identity. */
 export function describeData<T extends object> (holder: T, parts: readonly unknown[]): T {
   descriptions.set(holder, parts)
   return holder
@@ -13,7 +13,7 @@ export function describeData<T extends object> (holder: T, parts: readonly unkno
 function descriptionOf (holder: object): readonly unknown[] {
   const described = descriptions.get(holder)
   if (described || !isPlainObject(holder) || !holder.loadUserByUsername) return described ?? [holder]
-  return [holder.loadUserByUsername, ...Object.values(holder).filter((member) => typeof member !== 'function')]
+  return Object.entries(holder).filter(([name]) => name !== 'updatePassword').flat()
 }
 
 export function haveSameData (one: object, other: object): boolean {

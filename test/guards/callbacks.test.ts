@@ -77,8 +77,9 @@ t.test('what holds no password stays as it is', async (t) => {
   }
   const una = user('una', { team: new Team(), invoices: { toJSON () { throw new Error('Not loaded') } } })
   una.team.members.push(una)
-  const app = await withService(t, userService(una), {}, { routes: (app) => app.get('/can', async ({ authentication }) => authentication.principal.team.canExport()) })
-  t.equal((await app.inject({ url: '/can', headers: basic('una') })).body, 'true')
+  una.profile = { user: una, bio: 'Hello' }
+  const app = await withService(t, userService(una), {}, { routes: (app) => app.get('/can', async ({ authentication }) => [authentication.principal.team.canExport(), authentication.principal.profile]) })
+  t.equal((await app.inject({ url: '/can', headers: basic('una') })).body, '[true,{"bio":"Hello"}]')
 })
 
 t.test('a stored password may be a Buffer', async (t) => {

@@ -1,5 +1,7 @@
 // A login or a logout stands, whatever requests were under way.
 import { readFileSync } from 'node:fs'
+import { setImmediate as pause } from 'node:timers/promises'
+import { memoryStore } from 'fastify-security'
 import t from 'tap'
 import { clock, gate, JSON_ONLY, ownSessions, SECRET, start } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
@@ -148,4 +150,14 @@ t.test('a leaked secret is dropped together with the remember-me key, as the man
   t.equal(await browser.copy(await withKeys(`${SECRET}-new`, 'the-old-key')).whoami(), 'alice')
   t.equal(await browser.copy(await withKeys(`${SECRET}-new`, 'the-new-key')).whoami(), 401)
   t.match(readFileSync(new URL('../../docs/deployment.md', import.meta.url), 'utf8'), /has leaked.*`rememberMe\(\)\.key/)
+})
+
+t.test('beside that plugin, a hook\'s own refusal still keeps the handler from running', async (t) => {
+  const slow = Object.fromEntries(Object.entries(memoryStore()).map(([name, method]) => [name, async (...given) => await pause() ?? method(...given)]))
+  for (const store of [memoryStore(), slow]) {
+    let ran = 0
+    const preHandler = async (request, reply) => { reply.code(403).send('no') }
+    const app = await start(t, { store }, { before: ownSessions(), routes: (app) => app.get('/x', { preHandler }, async () => ran++) })
+    t.strictSame([(await (await signedIn(app)).get('/x')).statusCode, ran], [403, 0])
+  }
 })

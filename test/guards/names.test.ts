@@ -1,3 +1,4 @@
+import { passwordEncoder } from 'fastify-security'
 import t from 'tap'
 import { clock, start, statusOf, user, userService } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
@@ -29,9 +30,10 @@ t.test('a throttled name is throttled in each spelling that the database takes f
 })
 
 t.test('guesses count by the account that was found, and tell nobody that it exists', async (t) => {
-  const una = user('una')
+  // Each load may give another hash of the one password.
+  const una = async () => user('una', { password: await passwordEncoder().encode('una-password') })
   const app = await start(t, {
-    authentication: (auth) => auth.userDetailsService({ loadUserByUsername: (name) => /^una(\+\d+)?$/.test(name) ? una : undefined }),
+    authentication: (auth) => auth.userDetailsService({ loadUserByUsername: (name) => /^una(\+\d+)?$/.test(name) ? una() : undefined }),
     configure: throttled
   })
   const attempts = async (name) => [
@@ -44,7 +46,7 @@ t.test('guesses count by the account that was found, and tell nobody that it exi
 
 t.test('users of one name in one service do not share that count', async (t) => {
   const app = await start(t, {
-    authentication: (auth) => auth.userDetailsService({ loadUserByUsername: (name) => user('admin', { password: `{noop}${name}-password` }) }),
+    authentication: (auth) => auth.userDetailsService({ loadUserByUsername: (name) => user('admin', { id: name, password: `{noop}${name}-password` }) }),
     configure: throttled
   })
   for (const guess of ['a', 'b']) await statusOf(app, '/me', 'acme/admin', guess)

@@ -140,6 +140,7 @@ t.test('a managed user\'s new password ends no namesake\'s session', async (t) =
 t.test('one table or function that two chains declare has one sam', async (t) => {
   const { source } = await (await ENGINES.SQLite.start(t))(t)
   const loadUserByUsername = () => user('sam')
+  const common = (http) => http.rememberMe().persistent().and().loginThrottle().maxFailures(2)
   const declarations = [
     (auth) => auth.sqlAuthentication().dataSource(source).withDefaultSchema().withUser(user('sam')),
     (auth) => auth.userDetailsService({ loadUserByUsername })
@@ -148,13 +149,14 @@ t.test('one table or function that two chains declare has one sam', async (t) =>
     const app = await start(t, {
       authentication () {},
       chains: [
-        { authentication, configure: (http) => http.antMatcher('/api/**').httpBasic().and().loginThrottle().maxFailures(2) },
-        { authentication, configure: (http) => http.formLogin().and().loginThrottle().maxFailures(2) }
+        { authentication, configure: (http) => common(http.antMatcher('/api/**').httpBasic().and()) },
+        { authentication, configure: (http) => common(http.formLogin().and()) }
       ]
     }, { routes: (app) => app.get('/api/revoke', async (request) => await app.security.sessions.revoke(request)) })
     const browser = client(app)
-    await browser.login('sam')
-    t.strictSame([(await app.inject({ url: '/api/revoke', headers: basic('sam') })).json(), await browser.whoami()], [1, 401])
+    await browser.login('sam', undefined, { 'remember-me': 'on' })
+    t.equal(await client(app, { cookies: { 'remember-me': browser.cookies['remember-me'] } }).whoami('/api/me'), 'sam')
+    t.strictSame([(await app.inject({ url: '/api/revoke', headers: basic('sam') })).json(), await browser.whoami()], [2, 401])
     for (const guess of ['a', 'b']) await app.inject({ url: '/api/me', headers: basic('sam', guess) })
     t.equal((await browser.login('sam')).statusCode, 429)
   }
@@ -174,7 +176,7 @@ t.test('a gateway\'s own users are not the global ones', async (t) => {
 t.test('a token that the store has forgotten counts only if its repository has one service\'s users', async (t) => {
   const database = await ENGINES.SQLite.start(t)
   const [one, other] = [await database(t), await database(t)]
-  for (const [sources, expected] of [[{ customer: one, staff: other }, 'sam'], [{ customer: one, staff: one }, 401]]) {
+  for (const [sources, expected] of [[{ customer: one, staff: other }, 'sam'], [{ customer: one, staff: { source: one.connect() } }, 401]]) {
     const customize = (http, who) => http.rememberMe().rememberMeCookieName(who).tokenRepository(sqlTokenRepository(sources[who].source, { createTable: true }))
     const { cookies } = await (await setUp(t, 'two chains', customize)).signIn('customer', { 'remember-me': 'on' })
     t.equal(await (await setUp(t, 'two chains', customize)).browserOf('customer', cookies).whoami(), expected)

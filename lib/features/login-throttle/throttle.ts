@@ -59,7 +59,7 @@ class Attempt {
  * Counts twice, and for each source of users apart. The typed name decides on a 429, so an unknown one behaves like any other.
  * The account that a source finds catches all its other spellings, and fails them like a wrong password: a 429 would show that it exists.
  */
-export function loginThrottle ({ store, stamps, sources: registry }: Runtime, settings: ThrottleSettings): LoginGuard {
+export function loginThrottle ({ store, sources: registry }: Runtime, settings: ThrottleSettings): LoginGuard {
   const { maxFailures, maxAccountFailures, windowMs } = settings
   const [byAddress, byName, byAccount] = [new AttemptCounter(store, windowMs), new AttemptCounter(store, windowMs), new AttemptCounter(store, windowMs)]
   const addresses = new KnownAddresses(store)
@@ -68,11 +68,11 @@ export function loginThrottle ({ store, stamps, sources: registry }: Runtime, se
   function gateOf (attempt: Attempt, network: string, known: Acquaintance, sources: readonly string[]): AccountGate {
     // A provider with a cache may ask twice.
     const verdicts = new Map<string, boolean>()
-    return async (source, account, storedPassword) => {
+    return async (source, account, accountId = '') => {
       const name = nameOf(source)
       if (attempt.closed.has(name)) return false
-      // One service may have several users of one name, as for tenants. Their hashes tell them apart.
-      const id = ['account', name, foldName(account), stamps.of(storedPassword)]
+      // One service may have several users of one name, as for tenants. Their ids tell them apart.
+      const id = ['account', name, foldName(account), accountId]
       // Behind a manager of the application's own, the source is not one that the chain knows.
       const isKnown = sources.includes(name) ? known.isKnownTo(name) : sources.some((each) => known.isKnownTo(each))
       const limits = new Map([[network, maxFailures], ...isKnown ? [] : [[ANY_NEW_ADDRESS, maxAccountFailures] as const]])

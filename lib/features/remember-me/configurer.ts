@@ -18,11 +18,11 @@ import { rememberMeFilter } from './filter.js'
 import { persistentTokens } from './persistent-tokens.js'
 import { type Backing, type CookieServices, cookieServices, type CookieSettings } from './services.js'
 import { type Algorithm, ALGORITHMS, signedTokens } from './signed-tokens.js'
-import { repositoryTable, storeTable } from './token-table.js'
+import { repositoryTable, storeTable, type TokenTable } from './token-table.js'
 import type { Tokens } from './tokens.js'
 
 /** For each application, whose tokens are in which repository, where rows have a name and no source. */
-const inRepositories = new WeakMap<Runtime, Array<{ repository: object, users: UserDetailsService }>>()
+const inRepositories = new WeakMap<Runtime, Array<{ table: TokenTable, users: UserDetailsService }>>()
 
 /** For each application, whose users each cookie is for. */
 const cookieOwners = new WeakMap<Runtime, Map<string, UserDetailsService>>()
@@ -143,17 +143,18 @@ export class RememberMeConfigurer {
       const keys = this.#key === undefined ? secrets.digests('remember-me key', '') : [this.#key] as const
       return signedTokens({ keys, validityMs, matchingAlgorithm: this.#matchingAlgorithm, users, runtime })
     }
-    if (!this.#repository) return persistentTokens({ table: storeTable(store, validityMs), validityMs, users, runtime, trustsUnbound: () => false })
+    if (!this.#repository) return persistentTokens({ table: storeTable(store, validityMs), validityMs, users, runtime, trustsUnbound: async () => false })
 
     const table = repositoryTable(this.#repository, runtime.inTime)
-    const repository = this.#repository
     const uses = inRepositories.get(runtime) ?? []
-    uses.push({ repository, users })
+    uses.push({ table, users })
     inRepositories.set(runtime, uses)
     logins.onRevoke(table.removeAll, users)
-    // Another application may have begun the series.
-    const trustsUnbound = (): boolean =>
-      uses.every((use) => !haveSameData(use.repository, repository) || haveSameData(use.users, users))
+    // Another application may have begun the series. If other users' repository has it too, they share a table.
+    async function trustsUnbound (series: string): Promise<boolean> {
+      const others = uses.filter((use) => !haveSameData(use.users, users))
+      return !(await Promise.all(others.map((use) => use.table.find(series)))).some(Boolean)
+    }
     return persistentTokens({ table, validityMs, users, runtime, trustsUnbound })
   }
 

@@ -7,6 +7,7 @@ import { AuthenticationError } from '../../errors/refusals.js'
 import { originOf } from '../../sessions/sources.js'
 import { Records } from '../../stores/records.js'
 import { sameSecret } from '../../support/constant-time.js'
+import { haveSameData } from '../../support/same-data.js'
 import { isHandedOver } from '../../web/firewall/upgrades.js'
 import type { Runtime } from '../../web/runtime.js'
 import { isOfUnknownSource, type TokenTable } from './token-table.js'
@@ -23,7 +24,7 @@ export interface PersistentSettings {
   readonly users: UserDetailsService
   readonly runtime: Runtime
   /** Whether a row that we have no binding for is surely of this service's user, and of no namesake. */
-  trustsUnbound (): boolean
+  trustsUnbound (series: string): Promise<boolean>
 }
 
 /** What Spring's table has no columns for. A series that another application began gets one at its first use. */
@@ -53,8 +54,11 @@ export function persistentTokens ({ table, validityMs, users, runtime, trustsUnb
 
   const bind = (series: string, binding: Binding): Promise<void> => bindings.put(series, binding, Date.now() + validityMs)
 
-  const isOurs = (row: PersistentToken, binding: Binding | undefined): boolean =>
-    binding ? binding.users === sources.nameOf(users) : trustsUnbound() && !isOfUnknownSource(row)
+  async function isOurs (row: PersistentToken, binding: Binding | undefined): Promise<boolean> {
+    if (!binding) return !isOfUnknownSource(row) && await trustsUnbound(row.series)
+    const bound = sources.find(binding.users)
+    return bound !== undefined && haveSameData(bound, users)
+  }
 
   /** Derived under the secret, so that parallel requests agree on it, in whichever process and order they arrive. */
   const successorsOf = (series: string, token: string): string[] =>
@@ -64,7 +68,7 @@ export function persistentTokens ({ table, validityMs, users, runtime, trustsUnb
     fields.length === 2 && fields.every((field) => FIELD.test(field)) ? await table.find(fields[0] as string) : undefined
 
   async function isRevoked (row: PersistentToken, binding: Binding | undefined): Promise<boolean> {
-    if (!isOurs(row, binding)) return true
+    if (!await isOurs(row, binding)) return true
     return (binding?.createdAt ?? row.lastUsed.getTime()) <= (await logins.revokedAt(row.username, users) ?? -Infinity)
   }
 
@@ -124,7 +128,7 @@ export function persistentTokens ({ table, validityMs, users, runtime, trustsUnb
 
     async ownerOf (fields) {
       const row = await find(fields)
-      return row && isOurs(row, await bindings.get(row.series)) ? row.username : undefined
+      return row && await isOurs(row, await bindings.get(row.series)) ? row.username : undefined
     },
 
     constantOf: ([series]) => series,

@@ -5,6 +5,7 @@ import { authenticationOfUser, erased, provenanceOf, vouch } from '../../authent
 import { statusFailure } from '../../authentication/failures.js'
 import { passwordOf } from '../../authentication/stored-password.js'
 import { loadUser } from '../../authentication/users/load-user.js'
+import { isSecurityError } from '../../errors/refusals.js'
 import { accountOf } from '../../sessions/session-id.js'
 import type { Origin } from '../../sessions/sources.js'
 import { bodyField } from '../../web/body.js'
@@ -39,6 +40,11 @@ export interface CookieServices extends RememberMeServices {
 }
 
 const YES = /^(?:true|on|yes|1)$/i
+
+/** A logout must work while the user service is down. */
+function unlessUsersAreDown (error: unknown): undefined {
+  if (!isSecurityError(error) || error.code !== 'FST_SEC_AUTHENTICATION_UNAVAILABLE') throw error
+}
 
 /** The cookie's part in logins and logouts. */
 export function cookieServices (settings: CookieSettings, backing: () => Backing, runtime: Runtime): CookieServices {
@@ -101,7 +107,7 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
     const { session } = exchangeOf(request)
     const fields = sentFields(request) ?? []
     const constant = tokens.constantOf(fields)
-    const owner = constant && (authentication?.name ?? await tokens.ownerOf(fields))
+    const owner = constant && (authentication?.name ?? await tokens.ownerOf(fields).catch(unlessUsersAreDown))
     if (!constant || !owner) return
     // The session had run out, so only this cookie tells that someone is signing out.
     if (!authentication) await session?.noteSignOut(logins.rememberedMs)

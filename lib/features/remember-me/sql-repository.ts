@@ -6,7 +6,6 @@ import { hasTable, succeeds, warnOfUnusedSchema } from '../../sql/inherit.js'
 import { createTokenTable } from '../../sql/token-schema.js'
 import { within } from '../../support/deadline.js'
 import { expectBoolean, expectKeys } from '../../support/expect.js'
-import { describeData } from '../../support/same-data.js'
 import { ofUnknownSource } from './token-table.js'
 
 interface Tables {
@@ -63,7 +62,7 @@ export function sqlTokenRepository (source: DataSource, options: { createTable?:
     for (const database of new Set([own, former])) await within(TIMEOUT_MS, change(database))
   }
 
-  return describeData<PersistentTokenRepository>({
+  return {
     prepare: () => atStartUp(FEATURE, 'create Spring\'s table persistent_logins, or pass { createTable: true }.', async () => {
       prepared = await preparePlaces(await openDatabase<Tables>(source, FEATURE), createTable)
       await rowIn(prepared.own, '')
@@ -91,5 +90,5 @@ export function sqlTokenRepository (source: DataSource, options: { createTable?:
     async removeUserTokens (username) {
       await within(TIMEOUT_MS, (await places()).own.db.deleteFrom(TABLE).where('username', '=', username).execute())
     }
-  }, [source, TABLE])
+  }
 }
