@@ -128,6 +128,10 @@ t.test('one that is no rule, and that the plugin does not read, is warned of', a
     const app = await startWith(t, (app) => app.register(async (child) => child.get('/x', echo), { prefix: '/staff', authorize }))
     t.match(app.logged('FST_SEC_AUTHORIZE_IGNORED'), [{ msg: 'at /staff' }])
   }
+  const options = { authorize: { url: '/oauth' } }
+  await startWith(t, (app) => app.register(async (child, given) => {
+    t.strictSame([given === options, structuredClone(given)], [true, { authorize: { url: '/oauth' } }])
+  }, options))
   const late = async (child, options) => child.get('/x', async () => options.authorize())
   t.strictSame((await startWith(t, (app) => app.register(late, { authorize: () => true }))).logged('FST_SEC_AUTHORIZE_IGNORED'), [])
 })

@@ -52,6 +52,12 @@ t.test('a method that a hook overrides needs what both methods need', async (t) 
   }
 })
 
+t.test('an overridden method does not slip past a chain for that method', async (t) => {
+  const app = await startWith(t, (http) => http.requestMatchers((matchers) => matchers.antMatchers('DELETE', '/**')).httpBasic(), (app) => app
+    .addHook('onRequest', async ({ raw, query }) => { raw.method = query._method ?? raw.method }).all('/x', echo))
+  t.strictSame(await statusesOf(app, ['/x', '/x?_method=DELETE']), [200, 400])
+})
+
 t.test('an empty parameter is judged like any other value', async (t) => {
   const app = await startWith(t, rulesFor('/users/{id}/**'), rootOf('/users/:id'))
   for (const url of ['/users/', '/users/7', '/users/7/']) t.strictSame(await answers(app, url), ADMINS_ONLY, url)
@@ -170,6 +176,10 @@ t.test('what another chain guards is not served past it', async (t) => {
   t.strictSame(await statusesOf(await withFiles({ chains: [{ configure: admins('/**/*.html') }] }), ['/x/index.html', '/x/', '/x']), [401, 400, 400])
   const openPages = (http) => http.antMatcher('/**/*.html').authorizeRequests().anyRequest().permitAll()
   t.equal(await statusOf(await withFiles({ chains: [{ configure: openPages }], configure: rulesFor('/other') }), '/x/'), 200)
+  const ignoring = (...patterns) => (web) => web.ignoring().antMatchers(...patterns)
+  t.equal(await statusOf(await withFiles({ web: ignoring('/*'), configure: rulesFor('/x/*') }), '/x'), 400)
+  t.strictSame(await statusesOf(await withFiles({ web: ignoring('/x', '/x/'), configure: admins('/x/**') }), ['/x', '/x/']), [200, 200],
+    'but ignoring() overrules the chain around it')
   const byFolder = await withFiles(rulesFor('/x/'))
   t.strictSame([await statusesOf(byFolder, ['/x/', '/x']), byFolder.logged('FST_SEC_RULE_UNUSED')], [[401, 401], []])
 })

@@ -20,7 +20,7 @@ export function sendFileIfAllowed (exchange: Exchange, stream: ReadStream): void
 
   async function judge (): Promise<void> {
     const readings = { variants: [], aliases: [{ ...targetAt(exchange, name as string), isServed: true }] }
-    exchange.reader.expectChain(chain, readings)
+    exchange.reader.expectChain(exchange, chain, readings)
     await enforceAlso(exchange, readings)
   }
 

@@ -44,4 +44,4 @@ export const outsiderHook: preHandlerHookHandler = function firewall (request, _
 }
 
 export const mayHaveOutsiders = ({ ignored, chains }: FilterChainProxy): boolean =>
-  ignored.length > 0 || !chains.some(({ matchers }) => matchers.some(({ matchesEverything }) => matchesEverything))
+  ignored.length > 0 || !chains.some(({ matchers }) => matchers.some(({ matchesEverything, selector }) => matchesEverything && !selector.method))

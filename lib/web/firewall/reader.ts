@@ -110,13 +110,14 @@ export class RequestReader {
     if (variants.length + aliases.length === 0) return undefined
 
     const taken = variants.filter((variant) => this.#chainOf(variant) !== undefined)
-    this.expectChain(chain, { variants: taken, aliases })
+    this.expectChain(exchange, chain, { variants: taken, aliases })
     return { variants: taken, aliases }
   }
 
   /** Only one chain's filters can run, so a request that another chain has a claim on is rejected. */
-  expectChain (chain: FilterChain | undefined, { variants, aliases }: Readings): void {
-    if (variants.some((variant) => this.#chainOf(variant) !== chain) || aliases.some((alias) => this.#isClaimedByOther(alias, chain))) {
+  expectChain (exchange: Exchange, chain: FilterChain | undefined, { variants, aliases }: Readings): void {
+    const isClaimed = aliases.some((alias) => this.#isClaimedByOther(alias, exchange, chain))
+    if (isClaimed || variants.some((variant) => this.#chainOf(variant) !== chain)) {
       throw rejected('its path is ambiguous: it can be read in ways that belong to different chains')
     }
   }
@@ -131,14 +132,15 @@ export class RequestReader {
     }
   }
 
-  #isClaimedByOther (alias: Alias, own: FilterChain | undefined): boolean {
+  #isClaimedByOther (alias: Alias, exchange: Exchange, own: FilterChain | undefined): boolean {
     const other = this.#chainOf(alias)
     if (other === undefined || other === own) return false
     if (other.matchers.some(({ literal }) => literal === alias.comparable)) return true
     const rule = other.services.rules?.firstFor(alias)
     if (!alias.isServed || rule?.access.condition === KEYWORDS.permitAll) return false
-    const isSpecific = !other.matchers.some(({ matchesEverything }) => matchesEverything)
-    return rule?.matcher.literal !== undefined || (isSpecific && other.index < (own?.index ?? Infinity))
+    // What also matches the request's own URL has been overruled there, by an earlier chain or by ignoring().
+    if (rule && !rule.matcher.matches(exchange)) return true
+    return !anyMatches(other.matchers, exchange) && other.index < (own?.index ?? Infinity)
   }
 
   /** The application wrote this URL, and need not have kept to what the firewall asks of a client. */
@@ -164,7 +166,7 @@ export class RequestReader {
 
   #soleChain (exchange: Exchange): FilterChain | undefined {
     const chain = this.#chainOf(exchange)
-    if (exchange.readings) this.expectChain(chain, exchange.readings)
+    if (exchange.readings) this.expectChain(exchange, chain, exchange.readings)
     // Start-up refuses a route that is wholly outside the chains. This is for one that is partly so.
     if (!chain && exchange.requirement?.restricts) {
       const reason = 'No chain takes this request, so nothing could enforce the route\'s option.'

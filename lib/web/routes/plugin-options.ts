@@ -6,15 +6,24 @@ import { contextsOf } from './contexts.js'
 /** fastify-plugin's mark on a plugin that shares its parent's context. */
 const SKIP_OVERRIDE = Symbol.for('skip-override')
 
-/** Read without a sign of use, which only the plugin itself may give. */
-const optionIn = (options: unknown): unknown =>
-  isPlainObject(options) ? Object.getOwnPropertyDescriptor(options, 'authorize')?.value : Object(options).authorize
-
-const rulesIn = (options: unknown): unknown[] => typeof options === 'object' ? [optionIn(options)].filter(looksLikeRule) : []
+type Options = Record<string, unknown>
 
 /** A plugin that takes options may call a function among them only when a request comes. */
-const mayBeUsedLater = (plugin: unknown, options: unknown): boolean =>
-  typeof optionIn(options) === 'function' && (typeof plugin !== 'function' || plugin.length > 1)
+const mayBeUsedLater = (plugin: unknown, { authorize }: Options): boolean =>
+  typeof authorize === 'function' && (typeof plugin !== 'function' || plugin.length > 1)
+
+/** Calls back when the option is first used, and then leaves the object as it was. */
+function onFirstUse (options: Options, original: PropertyDescriptor, used: () => void): void {
+  const restore = (): Options => {
+    used()
+    Reflect.defineProperty(options, 'authorize', original)
+    return options
+  }
+  Object.defineProperty(options, 'authorize', {
+    get: () => { restore(); return original.value },
+    set: (value: unknown) => { restore().authorize = value }
+  })
+}
 
 /** The `authorize` options that were given to `register()`. */
 export class PluginOptions {
@@ -31,7 +40,7 @@ export class PluginOptions {
 
   watch (root: FastifyInstance): void {
     root.addHook('onRegister', (child, options) => {
-      this.#byContext.set(child, [...[...this.#loading].flat(), ...rulesIn(options)])
+      this.#byContext.set(child, [...[...this.#loading].flat(), ...this.#rulesIn(options)])
     })
     this.#watchRegister(root)
   }
@@ -45,22 +54,26 @@ export class PluginOptions {
     return [...new Set(contextsOf(instance).reverse().flatMap((context) => this.#byContext.get(context) ?? []))]
   }
 
+  /** Our own look at an option must not pass for the plugin's. */
+  #rulesIn (options: unknown): unknown[] {
+    if (typeof options !== 'object' || options === null || this.#unread.has(options)) return []
+    return [(options as Options).authorize].filter(looksLikeRule)
+  }
+
   #watchUse (plugin: unknown, options: unknown): unknown {
-    const isForeign = isPlainObject(options) && Object.hasOwn(options, 'authorize') && rulesIn(options).length === 0
-    if (!isForeign || mayBeUsedLater(plugin, options)) return options
+    if (!isPlainObject(options) || this.#rulesIn(options).length > 0) return options
+    const original = Object.getOwnPropertyDescriptor(options, 'authorize')
+    if (!original?.configurable || !original.writable || mayBeUsedLater(plugin, options)) return options
     const name = typeof plugin === 'function' && plugin.name !== '' ? plugin.name : 'a plugin'
     this.#unread.set(options, typeof options.prefix === 'string' ? `${name} at ${options.prefix}` : name)
-    return new Proxy(options, {
-      get: (target, key) => {
-        if (key === 'authorize') this.#unread.delete(options)
-        return Reflect.get(target, key)
-      }
-    })
+    onFirstUse(options, original, () => this.#unread.delete(options))
+    return options
   }
 
   /** No hook sees a plugin that has no context of its own, or the options that a function returns. */
   #watchRegister (root: FastifyInstance): void {
     const loading = this.#loading
+    const rulesIn = this.#rulesIn.bind(this)
     const watchUse = this.#watchUse.bind(this)
     const register = root.register as (plugin: unknown, options?: unknown) => FastifyInstance
 
