@@ -99,7 +99,7 @@ export function erased (authentication: UserAuthentication): UserAuthentication 
   const hasPassword = typeof principal === 'object' && principal !== null && 'password' in principal
   if (!hasPassword && authentication.credentials === undefined) return authentication
   const stored = provenanceOf(authentication)?.storedPassword
-  return toAuthentication(authentication, { credentials: undefined, principal: hasPassword ? withoutPassword(principal, [stored]) : principal })
+  return toAuthentication(authentication, { credentials: undefined, principal: hasPassword ? withoutPassword(principal, stored) : principal })
 }
 
 /** The authentication of a user whom `users` has just given. It still holds the stored password. */

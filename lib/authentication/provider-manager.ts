@@ -4,7 +4,6 @@ import type {
 import { redact } from '../errors/redact.js'
 import { AuthenticationError, RequestError, unavailable } from '../errors/refusals.js'
 import { orElse } from '../support/awaitable.js'
-import { hasOwnTimeLimit } from '../support/time-limit.js'
 import { erased, provenanceOf, toAuthentication, vouch } from './authentication.js'
 import { attemptedName, isWellFormedPassword, secretsOf } from './credentials.js'
 import { badCredentials, isAccountStatus, providerNotFound } from './failures.js'
@@ -85,7 +84,7 @@ export class ProviderManager implements AuthenticationManager {
 
   async #askProvider (provider: AuthenticationProvider, credentials: Credentials): Promise<AuthenticationResult | null | undefined> {
     const answer = (async () => await provider.supports(credentials) ? provider.authenticate(credentials) : null)()
-    return await (hasOwnTimeLimit(provider) ? answer : this.#settings.observer.inTime('An authentication provider', answer))
+    return await this.#settings.observer.inTime('An authentication provider', answer, provider)
   }
 
   async #askParent (credentials: Credentials): Promise<Outcome | undefined> {

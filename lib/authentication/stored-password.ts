@@ -60,9 +60,9 @@ function eraser (secrets: readonly string[], root: object): (value: unknown) => 
 }
 
 /** The user's fields, less `password` and any other that holds the same value, with or without its `{id}`. */
-export function withoutPassword (user: object, stored: ReadonlyArray<string | null | undefined>): object {
+export function withoutPassword (user: object, stored: string | null | undefined): object {
   const { password, ...rest } = fieldsOf(user) as Record<string, unknown>
-  const values = [...stored, passwordOf(user), textOf(password)].filter((each): each is string => Boolean(each))
+  const values = [stored, passwordOf(user), textOf(password)].filter((each): each is string => Boolean(each))
   const bodies = values.map((each) => parseStored(each).body).filter((body) => body.length >= MIN_UNTAGGED_LENGTH)
   const secrets = [...values, ...bodies].filter((each) => each !== rest.username)
   if (secrets.length === 0) return rest

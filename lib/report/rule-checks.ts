@@ -1,5 +1,4 @@
 // Holds the URL rules against the routes. A rule that is meant for a route, and cannot protect it, stops start-up.
-import { KEYWORDS } from '../authorization/conditions.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { nearMiss } from '../support/near-miss.js'
 import type { FilterChain } from '../web/filter-chain.js'
@@ -9,7 +8,7 @@ import type { RouteShape } from '../web/matchers/route-shape.js'
 import { contextsOf } from '../web/routes/contexts.js'
 import { describeRoute, type Route } from '../web/routes/route.js'
 import { describeRule } from '../web/rules/reasons.js'
-import type { Rule } from '../web/rules/rule.js'
+import { restricts, type Rule } from '../web/rules/rule.js'
 import type { Runtime } from '../web/runtime.js'
 import { inspectionOf } from './inspection.js'
 import { otherShapesOf, PathFinder } from './paths.js'
@@ -17,13 +16,8 @@ import { otherShapesOf, PathFinder } from './paths.js'
 /** How well the routes that a rule's chain takes bear it out. Parameters and wildcards fit a typo as well as the right word. */
 type Evidence = 'catchAll' | 'parameters' | 'route'
 
-const restricts = ({ access }: Rule): boolean => access.condition !== KEYWORDS.permitAll
-
 const hasSameRule = ({ services }: FilterChain, { matcher, access }: Rule): boolean =>
   services.rules?.all.some((each) => each.matcher.description === matcher.description && each.access.description === access.description) ?? false
-
-const unenforced = (rule: Rule, route: Route, place: string, remedy: string): ConfigurationError =>
-  new ConfigurationError('FST_SEC_RULE_UNENFORCED', `The rule ${describeRule(rule)} names the route ${describeRoute(route)}, which ${place}.`, remedy)
 
 export function checkRules (proxy: FilterChainProxy, runtime: Runtime): void {
   const checker = new RuleChecker(proxy, runtime)
@@ -55,13 +49,19 @@ class RuleChecker {
 
   #evidenceIn (chain: FilterChain): Map<Rule, Evidence> {
     const evidence = new Map<Rule, Evidence>()
+    // Nothing is asked about the others.
+    const undecided = new Set(chain.services.rules?.all.filter((rule) => !rule.matcher.matchesEverything && (rule.site || restricts(rule))))
     for (const route of this.#runtime.routes.all.filter(({ hooked }) => hooked)) {
+      if (undecided.size === 0) break
       // The preflight route of @fastify/cors matches every path.
       const methods = route.shape.url === '*' ? route.methods.filter((each) => each !== 'OPTIONS') : route.methods
       for (const method of methods) {
         const found = [route.shape, ...otherShapesOf(route)].flatMap((shape) => this.#bearing(chain, method, shape, route, evidence))
         if (found.length === 0 || !coverageOf(this.#proxy, method, route.shape).chains.includes(chain)) continue
-        for (const [rule, kind] of found) if (kind === 'route' || (evidence.get(rule) ?? 'catchAll') === 'catchAll') evidence.set(rule, kind)
+        for (const [rule, kind] of found) {
+          if (kind === 'route') undecided.delete(rule)
+          if (kind === 'route' || (evidence.get(rule) ?? 'catchAll') === 'catchAll') evidence.set(rule, kind)
+        }
       }
     }
     return evidence
@@ -82,7 +82,7 @@ class RuleChecker {
     for (const { path } of route.aliases) {
       const matcher = path === undefined ? undefined : chain.matchers.find(({ literal }) => literal === path)
       const isSplit = (method: string): boolean => matcher?.reach(method, route.shape) !== 'never' &&
-        !coverageOf(this.#proxy, method, route.shape).chains.some((each) => each === chain && this.#takes(chain, method, route))
+        !(coverageOf(this.#proxy, method, route.shape).chains.includes(chain) && this.#takes(chain, method, route))
       if (matcher && route.methods.some(isSplit)) {
         throw new ConfigurationError('FST_SEC_RULE_UNENFORCED',
           `The chain "${chain.name}" takes ${path}, but not ${route.shape.url}, which has the same handler.`, 'let its matcher take both.')
@@ -111,8 +111,9 @@ class RuleChecker {
             : shape.leading[0] !== undefined && rule.matcher.matchesPath?.(shape.pathWith({})) === true
           const isNamed = selector.kind !== 'any' && (reach === 'always' || (reach === 'maybe' && isLikely))
           if (isNamed && restricts(rule) && !isEnforcedByOther(rule)) {
-            throw unenforced(rule, route, 'lies outside the context in which the plugin was registered',
-              'register the plugin on the root instance, or wrap the plugin around it in fastify-plugin.')
+            throw new ConfigurationError('FST_SEC_RULE_UNENFORCED', `The rule ${describeRule(rule)} names the route ${describeRoute(route)}, ` +
+              'which lies outside the context in which the plugin was registered.',
+            'register the plugin on the root instance, or wrap the plugin around it in fastify-plugin.')
           }
           if (reach === 'always') break
         }

@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Awaitable } from '../../types/common.js'
 import { redact } from '../errors/redact.js'
 import { andThen, isThenable, orElse } from '../support/awaitable.js'
+import { cookiesSetBy, replaceCookies } from '../web/cookies.js'
 import { findExchange } from '../web/exchange.js'
 import { noteCookie } from '../web/head.js'
 import type { EndedSessions, Ending } from './ended-sessions.js'
@@ -25,8 +26,6 @@ export const signedCookiesOf = ({ cookies }: FastifyRequest): SignedCookie[] =>
 /** Those that may name a session which that plugin no longer has. */
 export const candidatesIn = (request: FastifyRequest): SignedCookie[] => signedCookiesOf(request).slice(0, MAX_CANDIDATES)
 
-const cookiesSetBy = (reply: FastifyReply): string[] => [reply.getHeader('set-cookie') ?? []].flat().map(String)
-
 const sets = (line: string, { name }: SignedCookie): boolean => line.startsWith(`${name}=`)
 
 /**
@@ -41,9 +40,7 @@ function withholdIfOutdated (request: FastifyRequest, reply: FastifyReply, cooki
     const isSentAgain = cookie.id.endsWith(request.session?.sessionId ?? ' ')
     // After a logout, only the ended session's own cookie does harm.
     if (how === undefined || (how === 'signedOut' && !isSentAgain)) return
-    const kept = cookiesSetBy(reply).filter((line) => !sets(line, cookie))
-    reply.removeHeader('set-cookie')
-    if (kept.length > 0) reply.header('set-cookie', kept)
+    replaceCookies(reply, cookiesSetBy(reply).filter((line) => !sets(line, cookie)))
   }
 
   // At worst the user must sign in again, which is no reason to fail an open page.
@@ -62,7 +59,7 @@ export function guardApplicationCookie (fastify: FastifyInstance, ended: EndedSe
     const exchange = findExchange(request)
     // Our mark makes it a cookie that signs in, or that a CSRF token belongs to.
     if (exchange && 'fastifySecurity' in Object(request.session)) noteCookie(exchange)
-    if (exchange?.session?.hasReplacedCookie) return done()
+    if (exchange?.session?.sent.isReplacedHere) return done()
     const touched = signedCookiesOf(request).filter((cookie) => cookiesSetBy(reply).some((line) => sets(line, cookie)))
     const waiting = touched.slice(0, MAX_CANDIDATES).map((cookie) => withholdIfOutdated(request, reply, cookie, ended)).filter(isThenable)
     if (waiting.length === 0) return done()

@@ -3,10 +3,11 @@ import { NO_NOTES } from '../stores/session-format.js'
 import type { Admission, LoginRecord, SessionCap, SessionChanges, SessionNotes, Store, StoredSession } from '../stores/store.js'
 import { andThen, isThenable, orElse } from '../support/awaitable.js'
 import type { Carrier } from './carrier.js'
-import { type EndedSessions, type Ending, IN_FLIGHT_MS } from './ended-sessions.js'
+import type { EndedSessions } from './ended-sessions.js'
 import { isDueForTouch, lifetimeOf } from './lifetime.js'
 import type { SessionPolicy } from './policy.js'
 import { Replacement } from './replacement.js'
+import { SentCookie } from './sent-cookie.js'
 import { SessionId, shardOf } from './session-id.js'
 
 type Cap = Omit<SessionCap, 'replaces'>
@@ -21,8 +22,8 @@ interface Manner {
 /** One request's view of its session. It only ever creates under a fresh id, and otherwise updates what still exists. */
 export class RequestSession {
   readonly carrier: Carrier
+  readonly sent: SentCookie
   readonly #store: Store
-  readonly #ended: EndedSessions
   readonly #policy: SessionPolicy
   #id: SessionId | undefined = undefined
   /** What the store holds under the id. Missing until the session is first written. */
@@ -32,8 +33,6 @@ export class RequestSession {
   #alwaysRequired = false
   #renewed = false
   #isTouched = false
-  #hasReplacedCookie = false
-  #ending: Ending | undefined = undefined
   /** Of this request's login, until the reply has left. */
   #replacement: Replacement | undefined = undefined
   #undoRest: (() => Promise<void>) | undefined = undefined
@@ -42,7 +41,7 @@ export class RequestSession {
 
   constructor ({ store, ended }: { store: Store, ended: EndedSessions }, policy: SessionPolicy, carrier: Carrier) {
     this.#store = store
-    this.#ended = ended
+    this.sent = new SentCookie(ended, carrier)
     this.#policy = policy
     this.carrier = carrier
   }
@@ -65,19 +64,9 @@ export class RequestSession {
     return this.#policy.creation !== 'never' || this.#stored !== undefined
   }
 
-  /** Whether a login or a logout ended the session that the request names. It was then sent before that, and no cookie may sign it in. */
-  get isOutdated (): boolean {
-    return this.#ending !== undefined
-  }
-
   /** The client was given another cookie a moment ago. This session has an id, for a form's token, but is never stored. */
   get isReplaced (): boolean {
-    return this.#ending === 'replaced' && this.#closed
-  }
-
-  /** Whether this very request began a session in place of the one in its cookie. */
-  get hasReplacedCookie (): boolean {
-    return this.#hasReplacedCookie
+    return this.sent.ending === 'replaced' && this.#closed
   }
 
   load (): Awaitable<void> {
@@ -96,13 +85,10 @@ export class RequestSession {
   }
 
   #findEnding (): Promise<void> | undefined {
-    const ids = this.carrier.lostIds
-    if (ids.length === 0) return undefined
-    return this.#ended.find(ids).then((ended) => {
-      this.#ending = ended?.how
-      if (ended?.how !== 'replaced') return
+    return this.sent.lookUp()?.then((replacedId) => {
+      if (replacedId === undefined) return
       // Another id than the old one, so that no token from before the login is good again.
-      this.#id = new SessionId(`${ended.id}~`)
+      this.#id = new SessionId(`${replacedId}~`)
       this.#closed = true
     })
   }
@@ -194,15 +180,6 @@ export class RequestSession {
     await undo?.()
   }
 
-  /** Lets the requests that were sent before this logout be known, so that they bring back no login and no cookie. */
-  async noteSignOut (rememberedMs: number): Promise<void> {
-    const { sentId, resendsCookie } = this.carrier
-    const lifeMs = Math.max(rememberedMs, resendsCookie ? IN_FLIGHT_MS : 0)
-    if (sentId === undefined || lifeMs === 0) return
-    // The session ends in any case, so a repeated logout would have nothing left to note.
-    await this.#ended.noteSignedOut(sentId, lifeMs).catch(() => this.#ended.noteSignedOut(sentId, lifeMs))
-  }
-
   /** Ends the login, and keeps the application's data under a new id. */
   async signOutKeepingData (): Promise<void> {
     // A store that is full can still delete, and the login matters more than the data.
@@ -228,8 +205,8 @@ export class RequestSession {
     this.#id = id
     this.#required = true
     if (!from) return
-    this.#hasReplacedCookie = true
-    if (this.#stored?.login) await this.#noteReplaced()
+    this.sent.isReplacedHere = true
+    if (this.#stored?.login) await this.sent.noteReplaced()
     if (await this.#store.moveSession(from.key, id.key)) this.carrier.issue(id)
     else this.#closed = true
   }
@@ -301,11 +278,11 @@ export class RequestSession {
     const proposed = SessionId.random(login && shardOf(login.account))
     // Early, since a step that fails after the cap has evicted a session could not bring that one back.
     const mayBeRefused = cap?.preventsLogin === true
-    if (isNoted && !mayBeRefused) await this.#noteReplaced()
+    if (isNoted && !mayBeRefused) await this.sent.noteReplaced()
     const admission = await replacement.create(proposed, session, cap)
     if (!admission.admitted) return admission
-    if (isNoted && mayBeRefused) await this.#noteReplaced()
-    this.#hasReplacedCookie = true
+    if (isNoted && mayBeRefused) await this.sent.noteReplaced()
+    this.sent.isReplacedHere = true
 
     this.#id = await replacement.takeOver(proposed, { keepData, signedIn: login !== undefined })
     this.#stored = session
@@ -322,11 +299,6 @@ export class RequestSession {
 
   #successor (login: LoginRecord | undefined, keepData: boolean, notes: SessionNotes): StoredSession {
     return { login, evicted: false, notes, data: keepData ? this.carrier.data(this.#stored?.data) : undefined, ...lifetimeOf(login, this.#policy) }
-  }
-
-  async #noteReplaced (): Promise<void> {
-    const { sentId } = this.carrier
-    if (sentId !== undefined && this.#ending !== 'signedOut') await this.#ended.noteReplaced(sentId)
   }
 
   get #notesAfterLogin (): SessionNotes {

@@ -4,12 +4,11 @@ import { isPlainObject } from './plain-data.js'
 const descriptions = new WeakMap<object, readonly unknown[]>()
 
 /** Says where a user service has its users, by parts that are compared by identity. */
-export function describeData<T extends object> (holder: T, parts: readonly unknown[]): T {
+export function describeData (holder: object, parts: readonly unknown[]): void {
   descriptions.set(holder, parts)
-  return holder
 }
 
-/** An object around the application's function is described by that function, and by what it might read from `this`. */
+/** An object around the application's function is described by its members, which that function might read from `this`. */
 function descriptionOf (holder: object): readonly unknown[] {
   const described = descriptions.get(holder)
   if (described || !isPlainObject(holder) || !holder.loadUserByUsername) return described ?? [holder]

@@ -6,8 +6,13 @@ export const DEFAULT_CALLBACK_SECONDS = 5
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1
 
-/** Passes on what one of the application's callbacks returned, or rejects with a 503 if that takes too long. */
-export type InTime = <T>(what: string, result: Awaitable<T>) => Awaitable<T>
+const selfTimed = new WeakSet<object>()
+
+/**
+ * Passes on what one of the application's callbacks returned, or rejects with a 503 if that takes too long.
+ * Name the `callee` where it may be one of ours, which has a limit of its own.
+ */
+export type InTime = <T>(what: string, result: Awaitable<T>, callee?: object) => Awaitable<T>
 
 export const timerMs = (seconds: number): number => Math.min(Math.ceil(seconds * 1000), LONGEST_TIMER_MS)
 
@@ -20,15 +25,11 @@ export function timeLimit (seconds: number): InTime {
     }, milliseconds)
     Promise.resolve(result).finally(() => clearTimeout(timer)).then(resolve, reject)
   })
-  return (what, result) => isThenable(result) ? race(what, result) : result
+  return (what, result, callee) => isThenable(result) && !(callee && selfTimed.has(callee)) ? race(what, result) : result
 }
 
-const selfTimed = new WeakSet<object>()
-
-/** Marks a built-in provider or user service. Its calls have limits of their own, and may wait in the hashing queue. */
+/** Marks a built-in collaborator, such as a provider or an encoder. Its calls have limits of their own, and may wait in the hashing queue. */
 export function withOwnTimeLimit<T extends object> (callee: T): T {
   selfTimed.add(callee)
   return callee
 }
-
-export const hasOwnTimeLimit = (callee: object): boolean => selfTimed.has(callee)

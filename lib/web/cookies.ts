@@ -25,3 +25,11 @@ export function writeCookie (reply: FastifyReply, name: string, value: string, o
 export function clearCookie (reply: FastifyReply, name: string, options: CookieSerializeOptions = {}): void {
   writeCookie(reply, name, '', { ...options, maxAge: 0, expires: new Date(0) })
 }
+
+/** The reply's Set-Cookie lines so far. */
+export const cookiesSetBy = (reply: FastifyReply): string[] => [reply.getHeader('set-cookie') ?? []].flat().map(String)
+
+export function replaceCookies (reply: FastifyReply, lines: readonly string[]): void {
+  reply.removeHeader('set-cookie')
+  if (lines.length > 0) reply.header('set-cookie', lines)
+}

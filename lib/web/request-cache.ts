@@ -1,5 +1,4 @@
 import type { RequestCache } from '../../types/http.js'
-import { hasOwnTimeLimit } from '../support/time-limit.js'
 import type { HttpSecurity } from './http-security.js'
 import { REQUEST_CACHE } from './shared-objects.js'
 
@@ -7,10 +6,9 @@ import { REQUEST_CACHE } from './shared-objects.js'
 export function requestCacheOf (http: HttpSecurity): RequestCache | undefined {
   const cache = http.getSharedObject(REQUEST_CACHE)
   const { inTime } = http.runtime
-  if (!cache || hasOwnTimeLimit(cache)) return cache
-  return {
-    saveRequest: (request, reply) => inTime('The request cache', cache.saveRequest(request, reply)),
-    getRequest: (request) => inTime('The request cache', cache.getRequest(request)),
-    removeRequest: (request, reply) => inTime('The request cache', cache.removeRequest(request, reply))
+  return cache && {
+    saveRequest: (request, reply) => inTime('The request cache', cache.saveRequest(request, reply), cache),
+    getRequest: (request) => inTime('The request cache', cache.getRequest(request), cache),
+    removeRequest: (request, reply) => inTime('The request cache', cache.removeRequest(request, reply), cache)
   }
 }

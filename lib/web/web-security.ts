@@ -5,7 +5,6 @@ import { OBSERVER } from '../authentication/observer.js'
 import { passwordEncoder } from '../authentication/passwords/encoder.js'
 import { ProviderManager } from '../authentication/provider-manager.js'
 import { USER_MANAGERS } from '../authentication/users/user-source.js'
-import { KEYWORDS } from '../authorization/conditions.js'
 import { Hierarchy } from '../authorization/hierarchy.js'
 import { ConfiguredSecurityBuilder } from '../builder/configured-security-builder.js'
 import { type Spellings, spellings } from '../builder/configurer.js'
@@ -18,6 +17,7 @@ import { HttpSecurity } from './http-security.js'
 import { covers } from './matchers/covers.js'
 import { compileMatchers, type Matcher } from './matchers/matcher.js'
 import { type RequestList, requestList, type Selector } from './matchers/selectors.js'
+import { restricts } from './rules/rule.js'
 import type { Runtime } from './runtime.js'
 import { HIERARCHY } from './wiring.js'
 
@@ -117,7 +117,7 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
         throw new ConfigurationError('FST_SEC_CHAIN_UNREACHABLE', `No request can reach the chain "${name}": ${hiding[0]?.description} takes them first.`,
           'put the narrower chain first, and give every chain but the last a matcher such as antMatcher(\'/api/**\').')
       }
-      for (const { matcher: rule } of rules?.all.filter(({ access }) => access.condition !== KEYWORDS.permitAll) ?? []) {
+      for (const { matcher: rule } of rules?.all.filter(restricts) ?? []) {
         const taker = enforced.has(rule.description) ? undefined : earlier.find((each) => covers(each, rule, this.#runtime.routing))
         if (taker) {
           throw new ConfigurationError('FST_SEC_RULE_HIDDEN',

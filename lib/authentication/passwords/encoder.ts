@@ -2,7 +2,7 @@ import type { PasswordEncoder } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
 import { ConfigurationError } from '../../errors/configuration.js'
 import { expectBoolean, expectKeys, expectMethods, expectOneOf } from '../../support/expect.js'
-import type { InTime } from '../../support/time-limit.js'
+import { type InTime, withOwnTimeLimit } from '../../support/time-limit.js'
 import { queued } from './hashing-queue.js'
 import { argon2Scheme } from './schemes/argon2.js'
 import { bcryptScheme } from './schemes/bcrypt.js'
@@ -59,17 +59,16 @@ export function passwordEncoder (options: PasswordEncoderOptions = {}): Password
     }
   }
   decoys.set(encoder, tag + ours.decoy())
-  return encoder
+  return withOwnTimeLimit(encoder)
 }
 
 export const builtInDecoy = (encoder: PasswordEncoder): string | undefined => decoys.get(encoder)
 
-/** Ours may wait in the hashing queue, which has its own bound. */
 export const encodeInTime = (encoder: PasswordEncoder, raw: string, inTime: InTime): Awaitable<string> =>
-  decoys.has(encoder) ? encoder.encode(raw) : inTime('The password encoder', encoder.encode(raw))
+  inTime('The password encoder', encoder.encode(raw), encoder)
 
 export const matchInTime = (encoder: PasswordEncoder, raw: string, stored: string, inTime: InTime): Awaitable<boolean> =>
-  decoys.has(encoder) ? encoder.matches(raw, stored) : inTime('The password encoder', encoder.matches(raw, stored))
+  inTime('The password encoder', encoder.matches(raw, stored), encoder)
 
 export const expectEncoder = (encoder: PasswordEncoder): PasswordEncoder =>
   expectMethods(encoder, ['encode', 'matches', 'needsUpgrade'], 'A password encoder')

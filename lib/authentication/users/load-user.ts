@@ -2,7 +2,7 @@ import type { UserDetails, UserDetailsService } from '../../../types/authenticat
 import { redact } from '../../errors/redact.js'
 import { AuthenticationError, unavailable } from '../../errors/refusals.js'
 import { expectMethods } from '../../support/expect.js'
-import { hasOwnTimeLimit, type InTime } from '../../support/time-limit.js'
+import type { InTime } from '../../support/time-limit.js'
 import { statusFailure } from '../failures.js'
 import { firstBySpelling } from './usernames.js'
 
@@ -17,8 +17,7 @@ export const expectUserService = (service: UserDetailsService): UserDetailsServi
 /** Asks a user service. A fault, or an answer of the wrong shape, is an outage and never "no such user". */
 export async function loadUser (users: UserDetailsService, username: string, inTime: InTime): Promise<UserDetails | undefined> {
   try {
-    const answer = users.loadUserByUsername(username)
-    const user = await (hasOwnTimeLimit(users) ? answer : inTime('loadUserByUsername()', answer))
+    const user = await inTime('loadUserByUsername()', users.loadUserByUsername(username), users)
     if (!user) return undefined
     const hasAuthorities = Array.isArray(user.authorities) && user.authorities.every((each) => typeof each === 'string')
     if (typeof user.username === 'string' && user.username !== '' && hasAuthorities) return user

@@ -6,7 +6,7 @@ import { EarlierMatchers } from '../../web/matchers/covers.js'
 import { compileMatchers, type Matcher } from '../../web/matchers/matcher.js'
 import { describeSelector, type Selector } from '../../web/matchers/selectors.js'
 import type { Routing } from '../../web/matchers/target.js'
-import type { Access, Rule } from '../../web/rules/rule.js'
+import { type Access, restricts, type Rule } from '../../web/rules/rule.js'
 import { conditionAccess } from './access.js'
 
 export interface Declaration {
@@ -33,7 +33,7 @@ export function compileRules (declarations: readonly Declaration[], open: readon
     for (const matcher of matchers) {
       const hiding = earlier.hiding(matcher)
       if (hiding) throw hidden(matcher, `the earlier rule for ${hiding.description} takes all its requests`, 'put the narrower rule first.')
-      if (access.condition !== KEYWORDS.permitAll && opened.hiding(matcher)) {
+      if (restricts({ access }) && opened.hiding(matcher)) {
         throw hidden(matcher, 'the login or logout configurer keeps that path open', 'remove the rule, or that configurer\'s permitAll().')
       }
       rules.push({ matcher, access, site: declaration.site })

@@ -84,7 +84,8 @@ export function loginThrottle ({ store, sources: registry }: Runtime, settings: 
 
   return async (request, username, check) => {
     const [name, network] = [foldName(username), networkOf(request.ip)]
-    const sources = [...new Set(settings.sources().map(nameOf))]
+    const ofChain = settings.sources()
+    const sources = [...new Set(ofChain.map(nameOf))]
     const attempt = new Attempt()
     const expectOpenSource = (): void => {
       if (sources.length > 0 && attempt.closed.size === sources.length) throw attempt.refusal()
@@ -94,7 +95,7 @@ export function loginThrottle ({ store, sources: registry }: Runtime, settings: 
       await attempt.enterByName(byAddress, [name, network], sources, maxFailures)
       expectOpenSource()
       // No stranger can lock the owner out of a place where they have signed in before.
-      const known = await addresses.lookUp(settings.sources().map((source) => registry.nameOf(source) ?? ''), username, network)
+      const known = await addresses.lookUp(ofChain.map((source) => registry.nameOf(source) ?? ''), username, network)
       await attempt.enterByName(byName, [name], sources.filter((source) => !known.isKnownTo(source)), maxAccountFailures)
       expectOpenSource()
 

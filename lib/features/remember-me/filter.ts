@@ -5,7 +5,6 @@ import type { Exchange } from '../../web/exchange.js'
 import { step } from '../../web/filters/step.js'
 import { isHandedOver } from '../../web/firewall/upgrades.js'
 import { asSecurityError, type LoginFlow } from '../../web/login/flow.js'
-import { askInTime } from '../../web/login/keep-login.js'
 
 /** `mayApply` spares most requests a promise. */
 export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow, mayApply: (exchange: Exchange) => boolean): Filter {
@@ -13,13 +12,13 @@ export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow,
     const { request, reply, runtime } = exchange
     let remembered
     try {
-      remembered = await askInTime(exchange, services, 'autoLogin()', services.autoLogin(request, reply))
+      remembered = await runtime.inTime('autoLogin()', services.autoLogin(request, reply), services)
     } catch (thrown) {
       const error = asSecurityError(thrown)
       runtime.events.loginFailed(error, undefined, 'rememberMe', exchange)
       // An outage says nothing about the cookie, which therefore stays.
       if (!(error instanceof AuthenticationError)) throw error
-      return await askInTime(exchange, services, 'loginFail()', services.loginFail(request, reply))
+      return await runtime.inTime('loginFail()', services.loginFail(request, reply), services)
     }
 
     try {
@@ -37,7 +36,7 @@ export function rememberMeFilter (services: RememberMeServices, flow: LoginFlow,
     onRequest: step((exchange) => {
       const { request, claimedBy, session, isVouchedInVain } = exchange
       if (request.authentication || isVouchedInVain || claimedBy !== undefined) return
-      if (session?.stored?.evicted || session?.isOutdated || !mayApply(exchange)) return
+      if (session?.stored?.evicted || session?.sent.ending || !mayApply(exchange)) return
       return autoLogin(exchange)
     })
   }

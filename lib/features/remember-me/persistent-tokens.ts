@@ -1,4 +1,4 @@
-import { hash, randomBytes } from 'node:crypto'
+import { randomBytes } from 'node:crypto'
 import type { UserDetails, UserDetailsService } from '../../../types/authentication.js'
 import type { PersistentToken } from '../../../types/remember-me.js'
 import { passwordOf } from '../../authentication/stored-password.js'
@@ -10,7 +10,7 @@ import { sameSecret } from '../../support/constant-time.js'
 import { haveSameData } from '../../support/same-data.js'
 import { isHandedOver } from '../../web/firewall/upgrades.js'
 import type { Runtime } from '../../web/runtime.js'
-import { isOfUnknownSource, type TokenTable } from './token-table.js'
+import { digestOf, isOfUnknownSource, type TokenTable } from './token-table.js'
 import { invalidCookie, type Tokens } from './tokens.js'
 
 /** For how long after a rotation the token before it is taken for a parallel request, and not for a theft. */
@@ -38,8 +38,6 @@ interface Binding {
   /** When that reply left. */
   readonly deliveredAt?: number | undefined
 }
-
-const digestOf = (token: string): string => hash('sha256', token, 'base64url')
 
 const theft = (): AuthenticationError =>
   new AuthenticationError('A remember-me cookie was used twice, so it was probably copied', { code: 'FST_SEC_REMEMBER_ME_THEFT' })

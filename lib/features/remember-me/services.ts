@@ -110,7 +110,7 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
     const owner = constant && (authentication?.name ?? await tokens.ownerOf(fields).catch(unlessUsersAreDown))
     if (!constant || !owner) return
     // The session had run out, so only this cookie tells that someone is signing out.
-    if (!authentication) await session?.noteSignOut(logins.rememberedMs)
+    if (!authentication) await session?.sent.noteSignOut(logins.rememberedMs)
     const [devices, own] = [deviceOf(constant), session?.storedId?.key]
     await logins.end(accountOf(owner), 'revoked', ({ key, session: { login } }) => key !== own && devices.includes(login.device ?? ''))
   }

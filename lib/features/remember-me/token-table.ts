@@ -28,21 +28,22 @@ export function ofUnknownSource (row: PersistentToken): PersistentToken {
 
 export const isOfUnknownSource = (row: PersistentToken): boolean => unsourced.has(row)
 
+export const digestOf = (token: string): string => hash('sha256', token, 'base64url')
+
 /** Keeps digests alone, so that a copy of the store holds no usable cookie. */
 export function storeTable (store: Store, validityMs: number): TokenTable {
   const rows = new Records<{ username: string, token: string, lastUsed: number }>(store, 'remember')
-  const storedForm = (token: string): string => hash('sha256', token, 'base64url')
 
   return {
-    storedForm,
-    create: ({ username, series, token }) => rows.put(series, { username, token: storedForm(token), lastUsed: Date.now() }, Date.now() + validityMs),
+    storedForm: digestOf,
+    create: ({ username, series, token }) => rows.put(series, { username, token: digestOf(token), lastUsed: Date.now() }, Date.now() + validityMs),
     async find (series) {
       const row = await rows.get(series)
       return row && { ...row, series, lastUsed: new Date(row.lastUsed) }
     },
     async rotate (series, from, to) {
       const row = await rows.get(series)
-      if (row?.token === storedForm(from)) await rows.swap(series, row, { ...row, token: storedForm(to), lastUsed: Date.now() }, Date.now() + validityMs)
+      if (row?.token === digestOf(from)) await rows.swap(series, row, { ...row, token: digestOf(to), lastUsed: Date.now() }, Date.now() + validityMs)
     },
     async remove (series) {
       await rows.delete(series)

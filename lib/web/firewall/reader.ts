@@ -1,5 +1,4 @@
 // The URL alone does not say what a handler gets: routes have several URLs, and hooks can change a routed request.
-import { KEYWORDS } from '../../authorization/conditions.js'
 import { AccessDeniedError } from '../../errors/refusals.js'
 import type { Exchange } from '../exchange.js'
 import type { FilterChain } from '../filter-chain.js'
@@ -10,6 +9,7 @@ import { type Alias, foldCase, type Readings, type Target } from '../matchers/ta
 import { usualNamesOfFile } from '../routes/file-names.js'
 import type { Route } from '../routes/route.js'
 import { describeOption } from '../rules/reasons.js'
+import { restricts } from '../rules/rule.js'
 import { expectOneRoute } from './encoded-routes.js'
 import { rejected } from './firewall.js'
 
@@ -137,7 +137,7 @@ export class RequestReader {
     if (other === undefined || other === own) return false
     if (other.matchers.some(({ literal }) => literal === alias.comparable)) return true
     const rule = other.services.rules?.firstFor(alias)
-    if (!alias.isServed || rule?.access.condition === KEYWORDS.permitAll) return false
+    if (!alias.isServed || (rule && !restricts(rule))) return false
     // What also matches the request's own URL has been overruled there, by an earlier chain or by ignoring().
     if (rule && !rule.matcher.matches(exchange)) return true
     return !anyMatches(other.matchers, exchange) && other.index < (own?.index ?? Infinity)

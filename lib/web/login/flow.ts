@@ -11,7 +11,7 @@ import type { Exchange } from '../exchange.js'
 import type { HttpSecurity } from '../http-security.js'
 import { REMEMBER_ME_SERVICES } from '../shared-objects.js'
 import { LOGIN_GUARD } from '../wiring.js'
-import { askInTime, loginKeeper } from './keep-login.js'
+import { loginKeeper } from './keep-login.js'
 
 export type DetailsSource = (request: FastifyRequest) => Awaitable<unknown>
 
@@ -94,7 +94,7 @@ export function loginFlow (http: HttpSecurity, mechanism: string, detailsSource:
         return await keep(exchange, await check(exchange, credentials), true)
       } catch (error) {
         if (error instanceof AuthenticationError && rememberMe) {
-          await askInTime(exchange, rememberMe, 'loginFail()', rememberMe.loginFail(exchange.request, exchange.reply))
+          await inTime('loginFail()', rememberMe.loginFail(exchange.request, exchange.reply), rememberMe)
         }
         throw error
       }

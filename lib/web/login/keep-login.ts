@@ -1,7 +1,6 @@
-import type { FastifyReply } from 'fastify'
 import type { UserAuthentication } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
-import { hasOwnTimeLimit } from '../../support/time-limit.js'
+import { cookiesSetBy, replaceCookies } from '../cookies.js'
 import type { Exchange } from '../exchange.js'
 import { noteCookie } from '../head.js'
 import type { HttpSecurity } from '../http-security.js'
@@ -9,19 +8,6 @@ import { REMEMBER_ME_SERVICES, SECURITY_CONTEXT_REPOSITORY, SESSION_STRATEGY } f
 
 /** Makes a login last beyond its request: all of it, or else none. */
 export type KeepLogin = (exchange: Exchange, authentication: UserAuthentication, mayRemember: boolean) => Promise<void>
-
-/** Returns a way to drop the cookies that are set from now on. */
-function markCookies (reply: FastifyReply): () => void {
-  const before = [reply.getHeader('set-cookie') ?? []].flat()
-  return () => {
-    reply.removeHeader('set-cookie')
-    if (before.length > 0) reply.header('set-cookie', before)
-  }
-}
-
-/** Our own collaborators call the store, which has its own limit. */
-export const askInTime = <T>({ runtime }: Exchange, callee: object, what: string, answer: Awaitable<T>): Awaitable<T> =>
-  hasOwnTimeLimit(callee) ? answer : runtime.inTime(what, answer)
 
 /** Call it in `configure`, when the shared objects are final. */
 export function loginKeeper (http: HttpSecurity): KeepLogin {
@@ -31,11 +17,11 @@ export function loginKeeper (http: HttpSecurity): KeepLogin {
 
   return async (exchange, authentication, mayRemember) => {
     const { request, reply, session, runtime } = exchange
-    const dropCookies = markCookies(reply)
+    const earlierCookies = cookiesSetBy(reply)
     const undoSteps: Array<() => Awaitable<void>> = []
 
     async function undo (): Promise<void> {
-      dropCookies()
+      replaceCookies(reply, earlierCookies)
       exchange.sessionUser = null
       // What failed may fail again, and must not keep the other steps from being undone.
       await Promise.allSettled([session?.undoLogin(), ...undoSteps.map(async (step) => await step())])
@@ -47,14 +33,14 @@ export function loginKeeper (http: HttpSecurity): KeepLogin {
     try {
       if (repository) {
         const save = (user: UserAuthentication | null): Awaitable<void> =>
-          askInTime(exchange, repository, 'The security-context repository', repository.save(user, request, reply))
+          runtime.inTime('The security-context repository', repository.save(user, request, reply), repository)
         await save(authentication)
         undoSteps.push(() => save(null))
       }
       await session?.renewAfterLogin(authentication.rememberMe)
       if (rememberMe && mayRemember) {
-        undoSteps.push(() => askInTime(exchange, rememberMe, 'loginFail()', rememberMe.loginFail(request, reply)))
-        await askInTime(exchange, rememberMe, 'loginSuccess()', rememberMe.loginSuccess(request, reply, authentication))
+        undoSteps.push(() => runtime.inTime('loginFail()', rememberMe.loginFail(request, reply), rememberMe))
+        await runtime.inTime('loginSuccess()', rememberMe.loginSuccess(request, reply, authentication), rememberMe)
       }
     } catch (error) {
       await undo()

@@ -7,7 +7,6 @@ import type { HttpSecurity } from '../http-security.js'
 import { REMEMBER_ME_SERVICES, SECURITY_CONTEXT_REPOSITORY } from '../shared-objects.js'
 import { noteCookie } from '../head.js'
 import { LOGOUT_STEPS } from '../wiring.js'
-import { askInTime } from './keep-login.js'
 
 /** `user` is for a session whose login no longer counts. */
 export type LogoutFlow = (exchange: Exchange, user?: UserAuthentication) => Promise<void>
@@ -22,10 +21,10 @@ export function logoutFlow (http: HttpSecurity): LogoutFlow {
     const { request, reply, session, runtime } = exchange
     const authentication = user ?? (isSignedIn(request.authentication) ? request.authentication : null)
     // A step that returns `reply.clearCookie(…)` must not make us wait for the reply.
-    const ask = (callee: object, what: string, result: unknown): unknown => result === reply ? undefined : askInTime(exchange, callee, what, result)
+    const ask = (callee: object, what: string, result: unknown): unknown => result === reply ? undefined : runtime.inTime(what, result, callee)
     const steps: Array<() => unknown> = [
       ...handlers.map((handler) => () => ask(handler, 'A logout handler', handler(request, reply, authentication))),
-      () => (authentication ?? session?.stored?.login) && session?.noteSignOut(runtime.logins.rememberedMs),
+      () => (authentication ?? session?.stored?.login) && session?.sent.noteSignOut(runtime.logins.rememberedMs),
       () => rememberMe && ask(rememberMe, 'The logout of remember-me', rememberMe.logout(request, reply, authentication)),
       () => invalidateSession ? session?.end({ clearCookie: true }) : session?.signOutKeepingData(),
       () => repository && ask(repository, 'The security-context repository', repository.save(null, request, reply))

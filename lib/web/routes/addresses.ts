@@ -6,7 +6,7 @@ import type { Routing } from '../matchers/target.js'
 import { usualNamesOfFile } from './file-names.js'
 import type { RouteAddress } from './route.js'
 
-type Options = RouteOptions & { readonly routePath?: string, readonly prefix?: string }
+type Options = RouteOptions & { readonly routePath?: string }
 
 /** The URLs under which an options object was registered, the first one first. */
 type Urls = () => string[]

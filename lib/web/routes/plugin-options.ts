@@ -60,14 +60,13 @@ export class PluginOptions {
     return [(options as Options).authorize].filter(looksLikeRule)
   }
 
-  #watchUse (plugin: unknown, options: unknown): unknown {
-    if (!isPlainObject(options) || this.#rulesIn(options).length > 0) return options
+  #watchUse (plugin: unknown, options: unknown): void {
+    if (!isPlainObject(options) || this.#rulesIn(options).length > 0) return
     const original = Object.getOwnPropertyDescriptor(options, 'authorize')
-    if (!original?.configurable || !original.writable || mayBeUsedLater(plugin, options)) return options
+    if (!original?.configurable || !original.writable || mayBeUsedLater(plugin, options)) return
     const name = typeof plugin === 'function' && plugin.name !== '' ? plugin.name : 'a plugin'
     this.#unread.set(options, typeof options.prefix === 'string' ? `${name} at ${options.prefix}` : name)
     onFirstUse(options, original, () => this.#unread.delete(options))
-    return options
   }
 
   /** No hook sees a plugin that has no context of its own, or the options that a function returns. */
@@ -81,13 +80,15 @@ export class PluginOptions {
       const rules = rulesIn(options)
       const mayShareContext = typeof plugin !== 'function' || SKIP_OVERRIDE in plugin
       if (typeof options !== 'function' && !(mayShareContext && rules.length > 0)) {
-        return register.call(this, plugin, watchUse(plugin, options))
+        watchUse(plugin, options)
+        return register.call(this, plugin, options)
       }
 
       const evaluate = (parent: FastifyInstance): unknown => {
         const evaluated = (options as (parent: FastifyInstance) => unknown)(parent)
         rules.push(...rulesIn(evaluated))
-        return watchUse(plugin, evaluated)
+        watchUse(plugin, evaluated)
+        return evaluated
       }
       // Plugins load one at a time, and a callback without parameters lets an earlier error pass.
       this.after(() => { loading.add(rules) })

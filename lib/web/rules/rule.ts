@@ -1,6 +1,6 @@
 import type { Authentication } from '../../../types/authentication.js'
 import type { Awaitable } from '../../../types/common.js'
-import type { Condition } from '../../authorization/conditions.js'
+import { type Condition, KEYWORDS } from '../../authorization/conditions.js'
 import type { CallSite } from '../../support/call-site.js'
 import type { Matcher } from '../matchers/matcher.js'
 import type { Target } from '../matchers/target.js'
@@ -20,3 +20,5 @@ export interface Rule {
   /** Missing for a rule that the plugin adds by itself. */
   readonly site?: CallSite | undefined
 }
+
+export const restricts = ({ access }: Pick<Rule, 'access'>): boolean => access.condition !== KEYWORDS.permitAll
