@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import Sqlite from 'better-sqlite3'
 import Fastify from 'fastify'
 import securityPlugin, { memoryStore, sqlStore } from '../../dist/lib/index.js'
-import { accountOf, SessionId } from '../../dist/lib/stores/session-id.js'
+import { accountOf, SessionId } from '../../dist/modules/lib/stores/session-id.js'
 
 const { file, limits } = JSON.parse(process.argv[2])
 const database = file && new Sqlite(file)

@@ -6,8 +6,11 @@ export type CallSite = () => string | undefined
 
 const DEPTH = 21
 const FRAME = /^\s*at (?:async )?(?:.*? \()?(.+?):(\d+):\d+\)?$/gm
-/** Gives the package's root. A CommonJS bundle has no `import.meta` to ask. */
-const THIS_FILE = /^(.*?)(?:[\\/]dist)?[\\/]lib[\\/]support[\\/]call-site\.[jt]s$/
+/**
+ * Gives the package's root, from the built file or from the source that its map names. An application's CommonJS
+ * bundle has no `import.meta` to ask.
+ */
+const THIS_FILE = /^(.*)[\\/](?:dist[\\/]lib[\\/]fastify-security\.js|lib[\\/]support[\\/]call-site\.ts)$/
 
 const isPlumbing = (file: string, root: string): boolean =>
   file.startsWith('node:') ||

@@ -1,7 +1,7 @@
 // The recipes of docs/providers.md: login, refresh, logout and access tokens at each provider.
 import { randomUUID } from 'node:crypto'
 import t from 'tap'
-import { expectedIssuer, issuerOf } from '../../dist/lib/oauth/issuer.js'
+import { expectedIssuer, issuerOf } from '../../dist/modules/lib/oauth/issuer.js'
 import { clock } from '../helpers/app.js'
 import { client } from '../helpers/client.js'
 import {

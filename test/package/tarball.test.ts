@@ -12,7 +12,7 @@ const optionalPeers = Object.keys(manifest.peerDependenciesMeta)
 // A child must not inherit tap's loaders.
 const env = { ...process.env, NODE_OPTIONS: '', NO_COLOR: '1' }
 /** What the example and the build leave in a checkout. */
-const LEFT_BEHIND = ['examples/basic/example.db', 'examples/basic/example.db-wal', 'dist/tsconfig.tsbuildinfo']
+const LEFT_BEHIND = ['examples/basic/example.db', 'examples/basic/example.db-wal', 'dist/modules/lib/index.js']
 const tool = (name) => join(ROOT, 'node_modules/.bin', name)
 
 /**
