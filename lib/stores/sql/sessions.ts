@@ -4,7 +4,7 @@ import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore } fr
 import type { Connection, Runner } from './runner.js'
 import { LOCKS, NOBODY, SESSIONS } from './schema.js'
 import { columnsOf, liveSessionOf, LOGIN_COLUMNS, rowOf, SESSION_COLUMNS, sessionOf } from './session-rows.js'
-import { batchesOf, upsert } from './statements.js'
+import { batchesOf, rowReader, upsert } from './statements.js'
 
 const ADMITTED: Admission = { admitted: true, evicted: [] }
 
@@ -53,11 +53,17 @@ async function makeRoom (connection: Connection, login: LoginRecord, cap: Sessio
   return { admitted, evicted }
 }
 
-export const sqlSessions = (run: Runner): SessionStore => ({
-  async readSession (key) {
-    const row = await run.statement((connection) => byKey(connection, key).select(SESSION_COLUMNS).executeTakeFirst())
+function sessionReader (run: Runner): SessionStore['readSession'] {
+  const read = rowReader(run, SESSIONS, SESSION_COLUMNS)
+  // Each request decodes its own row, so none shares an object, and a damaged row fails no other.
+  return (key) => read(key).then((rows) => {
+    const row = rows.get(key)
     return row && sessionOf(row)
-  },
+  })
+}
+
+export const sqlSessions = (run: Runner): SessionStore => ({
+  readSession: sessionReader(run),
 
   async listSessions (account) {
     const rows = await run.statement((connection) =>

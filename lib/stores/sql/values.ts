@@ -2,7 +2,7 @@ import { codeOf } from '../../sql/contention.js'
 import type { ValueStore } from '../store.js'
 import type { Connection, Runner } from './runner.js'
 import { type Tables, VALUES } from './schema.js'
-import { upsert } from './statements.js'
+import { rowReader, upsert } from './statements.js'
 
 type Row = Omit<Tables[typeof VALUES], 'revision'>
 
@@ -52,20 +52,14 @@ async function replace (
   )
 }
 
+function valueReader (run: Runner): ValueStore['readValue'] {
+  const read = rowReader(run, VALUES, ['id', 'value'])
+  return async (key) => (await read(key)).get(key)?.value
+}
+
 /** Even one statement gets a transaction: a remember-me token that changed after its time-out would look stolen. */
 export const sqlValues = (run: Runner): ValueStore => ({
-  readValue: (key) =>
-    run.statement(
-      async ({ db }) =>
-        (
-          await db
-            .selectFrom(VALUES)
-            .select('value')
-            .where('id', '=', key)
-            .where('expires_at', '>', Date.now())
-            .executeTakeFirst()
-        )?.value
-    ),
+  readValue: valueReader(run),
 
   writeValue: (key, value, expiresAt) =>
     run.transaction((connection) => upsert(connection, VALUES, rowOf(key, value, expiresAt))),
