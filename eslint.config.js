@@ -97,7 +97,7 @@ export default defineConfig(
     }
   },
   {
-    files: ['lib/**/*.ts', 'types/**/*.ts'],
+    files: ['lib/**/*.{ts,cts}', 'types/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
     plugins: { project: { rules: { layering } } },
     rules: {

@@ -1,4 +1,3 @@
-import fastifyPlugin from 'fastify-plugin'
 import type { FastifyPluginAsync } from 'fastify'
 import type { SecurityPluginConfigurer } from '../types/configurer.js'
 import { runningHierarchies } from './authorization/secured.js'
@@ -16,6 +15,7 @@ import { checkRules } from './report/rule-checks.js'
 import { checkRoutes } from './routes/check-routes.js'
 import { declareEndpoints } from './routes/endpoint-routes.js'
 import { firewallHook, mayHaveOutsiders, outsiderHook } from './routes/firewall/hook.js'
+import commonjs from './support/commonjs.cjs'
 
 const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, configurer) => {
   if (fastify.hasDecorator('authenticationManager')) {
@@ -53,4 +53,4 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
   fastify.addHook('onClose', async () => { runningHierarchies.delete(proxy.hierarchy) })
 }
 
-export const securityPlugin = fastifyPlugin(plugin, { name: 'fastify-security', fastify: '^5.11.0' })
+export const securityPlugin = commonjs.fastifyPlugin(plugin, { name: 'fastify-security', fastify: '^5.11.0' })

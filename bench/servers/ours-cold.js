@@ -19,6 +19,7 @@ export async function create ({ users, password }) {
     }
   })
   app.get('/hello', hello)
+  app.get('/public/hello', hello)
   app.post('/notes', hello)
   return app
 }

@@ -1,4 +1,4 @@
-import { RE2JS } from 're2js'
+import commonjs from '../support/commonjs.cjs'
 import { foldCase, type Routing } from './routing.js'
 
 /** What stands between two slashes of an Ant pattern, other than `**`. */
@@ -42,6 +42,7 @@ export function parseSegment (source: string, routing: Routing): Segment {
   }
 
   // RE2 never backtracks, so no path can make a pattern slow, whatever expressions its variables have.
+  const { RE2JS } = commonjs.loadRe2()
   const expression = pieces
     .map((piece, index) => ('text' in piece ? RE2JS.quote(piece.text) : `(?P<v${index}>${piece.expression})`))
     .join('')

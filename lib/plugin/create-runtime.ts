@@ -1,4 +1,3 @@
-import cookie from '@fastify/cookie'
 import type { FastifyInstance } from 'fastify'
 import type { SecurityPluginConfigurer } from '../../types/configurer.js'
 import { ConfigurationError } from '../errors/configuration.js'
@@ -15,6 +14,7 @@ import { SourceRegistry } from '../sessions/sources.js'
 import { guarded } from '../stores/guarded.js'
 import { memoryStore } from '../stores/memory/index.js'
 import type { Store } from '../stores/store.js'
+import commonjs from '../support/commonjs.cjs'
 import { expectNumber } from '../support/expect.js'
 import { DEFAULT_CALLBACK_SECONDS, timeLimit } from '../support/time-limit.js'
 import { provideFormParser } from './form-parser.js'
@@ -72,7 +72,7 @@ export async function createRuntime (
 
 async function registerMissing (fastify: FastifyInstance): Promise<void> {
   if (!fastify.hasPlugin('@fastify/cookie')) {
-    await fastify.register(cookie)
+    await fastify.register(commonjs.cookie)
     explainLateDuplicate(fastify, '@fastify/cookie')
   }
   await provideFormParser(fastify)

@@ -1,7 +1,7 @@
 // The parser of URL-encoded forms that an application gets if it has none, so that a form's CSRF token can be found.
-import formbody from '@fastify/formbody'
 import type { FastifyInstance } from 'fastify'
 import { contextsOf } from '../routes/contexts.js'
+import commonjs from '../support/commonjs.cjs'
 import { explainLateDuplicate } from './late-neighbours.js'
 import { type FormParser, proxyable, proxyParsedForms } from './proxied-forms.js'
 
@@ -20,7 +20,7 @@ export async function provideFormParser (fastify: FastifyInstance): Promise<void
     addContentTypeParser: (type: string, options: object, parse: FormParser) =>
       add.call(fastify, type, options, proxyable(parse))
   })
-  await fastify.register(formbody)
+  await fastify.register(commonjs.formbody)
   Object.assign(fastify, { addContentTypeParser: givingWay(add, fastify.pluginName) })
   explainLateDuplicate(fastify, FORMBODY)
 }

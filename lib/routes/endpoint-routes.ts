@@ -1,4 +1,3 @@
-import formbody from '@fastify/formbody'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { ListedEndpoint } from '../chain/endpoints.js'
 import type { FilterChain } from '../chain/filter-chain.js'
@@ -7,6 +6,7 @@ import type { Runtime } from '../chain/runtime.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { RouteShape } from '../matching/route-shape.js'
 import { comparablePath } from '../matching/routing.js'
+import commonjs from '../support/commonjs.cjs'
 import { coverageOf, type FilterChainProxy } from './filter-chain-proxy.js'
 
 interface Declaration {
@@ -123,7 +123,7 @@ function servedEndpoints (proxy: FilterChainProxy, { fastify, routing }: Runtime
  */
 async function useOwnParsers (child: FastifyInstance): Promise<void> {
   child.removeAllContentTypeParsers()
-  await child.register(formbody)
+  await child.register(commonjs.formbody)
   child.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, _body, done) => done(null, undefined))
   child.addContentTypeParser('application/json', { parseAs: 'string' }, (_request, body, done) =>
     done(null, parseJson(String(body)))

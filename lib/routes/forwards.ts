@@ -1,9 +1,10 @@
-import Router from 'find-my-way'
+import type Router from 'find-my-way'
 import { exchangeOf } from '../chain/exchange.js'
 import type { Route } from '../chain/route.js'
 import type { Forward } from '../chain/runtime.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import type { Routing } from '../matching/routing.js'
+import commonjs from '../support/commonjs.cjs'
 import { isOwnEndpoint } from './endpoint-routes.js'
 import { type ForwardTarget, runTarget } from './run-target.js'
 import { responseSerializer } from './target-serializer.js'
@@ -55,7 +56,7 @@ export class Forwards {
 /** Fastify's own `findRoute` gives no handler that could run within another request. */
 function lookupOf (routes: readonly Route[], { caseSensitive, ignoreTrailingSlash }: Routing): Lookup {
   // Fastify has already judged these patterns by the application's options.
-  const lookup = Router({ caseSensitive, ignoreTrailingSlash, allowUnsafeRegex: true })
+  const lookup = commonjs.Router({ caseSensitive, ignoreTrailingSlash, allowUnsafeRegex: true })
   for (const route of routes) {
     if (isOwnEndpoint(route) || Object.keys(route.options.constraints ?? {}).length > 0) continue
     // The root route of a prefix has two URLs.

@@ -1,6 +1,7 @@
 import { createHmac, randomBytes } from 'node:crypto'
-import { Signer } from '@fastify/cookie'
+import type { Signer } from '@fastify/cookie'
 import { ConfigurationError } from '../errors/configuration.js'
+import commonjs from '../support/commonjs.cjs'
 
 const MIN_LENGTH = 32
 
@@ -19,7 +20,7 @@ export class Secrets {
       )
     }
     this.#secrets = secrets
-    this.#signer = new Signer(secrets)
+    this.#signer = new commonjs.cookie.Signer(secrets)
   }
 
   sign (value: string): string {

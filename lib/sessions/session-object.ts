@@ -1,15 +1,14 @@
 import type { FastifySessionObject, SessionStore } from '@fastify/session'
-// The plugin builds this object for every request, which doubles a request's cost, so we build it
-// ourselves when it is needed. The class is not exported, and that is why the version is pinned.
-// @ts-expect-error -- the file has no declarations
-import UntypedSession from '@fastify/session/lib/session.js'
 import type { FastifyRequest, Session as SessionData } from 'fastify'
 import type { Awaitable } from '../../types/common.js'
 import { SessionId } from '../stores/session-id.js'
+import commonjs from '../support/commonjs.cjs'
 import type { RequestSession } from './request-session.js'
 import type { SessionCookie } from './session-cookie.js'
 
-const Session = UntypedSession as new (
+// The plugin builds this object for every request, which doubles a request's cost, so we build it
+// ourselves when it is needed. The class is not exported, and that is why the version is pinned.
+const Session = commonjs.UntypedSession as new (
   store: SessionStore, request: FastifyRequest, generateId: () => string, cookie: object,
   signer: { sign (value: string): string }, data: SessionData | undefined, id: string
 ) => FastifySessionObject

@@ -35,7 +35,7 @@ t.test('no module imports itself through others', async (t) => {
   })), ['a.js > in/b.js > in/c.js > a.js'], 'a cycle would be found')
 
   const files = ['lib', 'types'].flatMap((folder) => readdirSync(join(ROOT, folder), { recursive: true })
-    .filter((name) => name.endsWith('.ts')).map((name) => `${folder}/${name}`))
+    .filter((name) => /\.c?ts$/.test(name)).map((name) => `${folder}/${name}`))
   const graph = graphOf(
     Object.fromEntries(files.map((file) => [file.replace(/ts$/, 'js'), readFileSync(join(ROOT, file), 'utf8')]))
   )

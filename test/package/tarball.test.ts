@@ -1,5 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process'
-import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import {
+  chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync
+} from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { passwordEncoder } from 'fastify-security'
@@ -78,6 +80,9 @@ function type (t, command, input = '') {
   return stdout
 }
 
+/** tap adds its options, source maps among them, to any process that a test spawns. A shell can drop them. */
+const plainNode = (t, words) => type(t, `NODE_OPTIONS= "${process.execPath}" ${words}`)
+
 const saveSample = (page) => write('server.mjs', samplesOf(installed, page)[0].code)
 
 t.test('publint has no complaint', async (t) => {
@@ -133,6 +138,75 @@ t.test('CommonJS can require both entry points', async (t) => {
     ),
     'function function\n'
   )
+})
+
+t.test('stack traces and call sites are right, with and without the source maps', async (t) => {
+  write('trace.mjs', `import Fastify from 'fastify'
+    import securityPlugin, { passwordEncoder } from 'fastify-security'
+    try { passwordEncoder({ encodeWith: 'md5' }) } catch (error) { console.log(error.stack) }
+    const app = Fastify()
+    await app.register(securityPlugin, { configure (http) {
+      http.authorizeRequests().antMatchers('/unused').permitAll()
+    } })
+    process.on('warning', ({ message }) => console.log(message))
+    await app.ready()
+  `)
+  const [plain, mapped] = ['trace.mjs', '--enable-source-maps trace.mjs'].map((words) => plainNode(t, words))
+  for (const output of [plain, mapped]) t.match(output, /The rule \/unused permitAll at trace\.mjs:6 /)
+  t.match(plain, /at passwordEncoder \(.*\/dist\/lib\/fastify-security\.js:/)
+
+  const source = 'lib/authentication/passwords/encoder.ts'
+  const [, path, line] = /at passwordEncoder \((.*):(\d+):\d+\)/.exec(mapped)
+  const { sources, sourcesContent } = JSON.parse(readFileSync(join(installed, 'dist/lib/fastify-security.js.map')))
+  const text = sourcesContent[sources.indexOf(`../../${source}`)]
+  t.ok(path.endsWith(`/node_modules/fastify-security/${source}`), path)
+  t.equal(text, readFileSync(join(ROOT, source), 'utf8'), 'the map carries the source, which is not shipped')
+  t.match(text.split('\n')[line - 1], 'expectOneOf(encodeWith')
+})
+
+t.test('every script that is shipped has its source map, and no path of the machine that built it', async (t) => {
+  const scripts = readdirSync(join(installed, 'dist'), { recursive: true }).filter((name) => name.endsWith('.js'))
+  t.ok(scripts.includes('lib/testing/index.js'))
+  for (const path of scripts.map((name) => join(installed, 'dist', name))) {
+    const [, name] = /^\/\/# sourceMappingURL=(.*)$/m.exec(readFileSync(path, 'utf8'))
+    const { sources } = JSON.parse(readFileSync(join(dirname(path), name), 'utf8'))
+    const strangers = sources.map((source) => join(dirname(path), source).replace(installed, ROOT))
+      .filter((source) => !source.endsWith('.ts') || !existsSync(source))
+    t.strictSame(strangers, [], name)
+  }
+})
+
+t.test('a start loads neither re2js nor the plugin of @fastify/session, until a pattern needs the first', async (t) => {
+  write('loaded.mjs', `
+    import { createRequire } from 'node:module'
+    import Fastify from 'fastify'
+    import securityPlugin from 'fastify-security'
+    const app = Fastify()
+    await app.register(securityPlugin, {
+      configure: (http) => http.authorizeRequests().antMatchers(process.argv[2]).permitAll()
+    })
+    app.get('/files/a.css', async () => 'ok')
+    const { statusCode } = await app.inject('/files/a.css')
+    const loaded = Object.keys(createRequire(import.meta.url).cache).join()
+    console.log(statusCode, ['/re2js/', '/@fastify/session/index.js'].filter((name) => loaded.includes(name)).join())
+  `)
+  t.equal(plainNode(t, 'loaded.mjs "/files/**"').trim(), '200')
+  t.equal(plainNode(t, 'loaded.mjs "/files/*.css"').trim(), '200 /re2js/')
+  // An import would not show in that cache.
+  t.equal(readFileSync(join(installed, 'dist/lib/fastify-security.js'), 'utf8').match(/^import .*'re2js'/m), null)
+})
+
+t.test('a broken addon stops start-up, before any password is hashed', async (t) => {
+  for (const name of ['argon2', 'bcrypt']) {
+    const cwd = install(temporaryFolder(t), tarball)
+    const addon = join(cwd, 'node_modules', name)
+    rmSync(addon)
+    mkdirSync(addon)
+    writeFileSync(join(addon, 'index.js'), `throw new Error('${name} has no binary')`)
+    const { status, stderr } = spawnSync(process.execPath, ['-e', "import('fastify-security')"], { cwd, env })
+    t.equal(status, 1)
+    t.match(String(stderr), `Error: ${name} has no binary`)
+  }
 })
 
 t.test('a missing optional peer stops start-up, and says what to install', async (t) => {

@@ -8,6 +8,8 @@ const SHARED = 'lib/fastify-security'
 /** These stay files of their own. The command line finds its child process and package.json by `import.meta.url`. */
 const ENTRY = /^lib\/(index|testing\/index|cli\/.+)\.js$/
 const TESTING = /^lib\/testing\//
+/** Stays CommonJS, beside the shared file. */
+const COMMONJS = 'support/commonjs.cjs'
 /** It imports whole plugins, for their types alone. */
 const AUGMENTATION = join(sep, 'types', 'fastify.js')
 /** What Rollup appends to a name that another module has too. */
@@ -38,6 +40,7 @@ const keepNames = {
 
 const compiledModules = {
   name: 'compiled-modules',
+  resolveId: (id) => id.endsWith(`/${COMMONJS}`) ? { id: `./${COMMONJS}`, external: true } : null,
   load: (file) => file.endsWith(AUGMENTATION) ? '' : { code: read(file), map: read(`${file}.map`) }
 }
 
@@ -62,5 +65,8 @@ export async function bundle (modules, { from, to }) {
     sourcemap: true
   })
   await build.close()
-  return new Map(output.map(({ fileName, code, source }) => [join(to, fileName), code ?? source]))
+  return new Map([
+    ...output.map(({ fileName, code, source }) => [join(to, fileName), code ?? source]),
+    [join(to, 'lib', COMMONJS), read(join(from, 'lib', COMMONJS)).replace(/^\/\/# sourceMappingURL=.*/m, '')]
+  ])
 }

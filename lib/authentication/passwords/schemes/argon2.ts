@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto'
-import argon2 from 'argon2'
+import commonjs from '../../../support/commonjs.cjs'
 import { type EncodingScheme, MAX_MEMORY, MAX_MEMORY_PASSES } from '../scheme.js'
+
+const { argon2 } = commonjs
 
 /** OWASP's minimum for argon2id: 19 MiB, two passes, one lane. */
 const COST = { memoryCost: 19456, timeCost: 2, parallelism: 1 }

@@ -1,7 +1,9 @@
-import bcrypt from 'bcrypt'
 import { RequestError } from '../../../errors/refusals.js'
+import commonjs from '../../../support/commonjs.cjs'
 import { sameSecret } from '../../../support/constant-time.js'
 import type { EncodingScheme } from '../scheme.js'
+
+const { bcrypt } = commonjs
 
 /** Spring's defaults. Its oldest versions read no other prefix. */
 const OURS = { cost: 10, minor: 'a' } as const
