@@ -8,14 +8,19 @@ import { memory } from './groups/memory.js'
 import { startup } from './groups/startup.js'
 import { throughput } from './groups/throughput.js'
 import { chart } from './harness/chart.js'
+import { hasPostgres, startPostgres } from './harness/postgres.js'
 import { hasRedis, startRedis } from './harness/processes.js'
-import { ROWS, startRow } from './harness/rows.js'
+import { ROWS } from './harness/rows.js'
 
-const FULL = { warmUp: 20_000, warmUpSeconds: 6, rounds: 41, repeats: 3, seconds: 1.5, sessions: 5000 }
-const QUICK = { warmUp: 6000, warmUpSeconds: 2, rounds: 5, repeats: 1, seconds: 0.5, sessions: 2000 }
+const FULL = { warmUp: 32_000, processes: 5, rounds: 15, repeats: 3, seconds: 1.5, sessions: 5000 }
+const QUICK = { warmUp: 6000, processes: 1, rounds: 5, repeats: 1, seconds: 0.5, sessions: 2000 }
+const STORES = {
+  redis: { program: 'redis-server', isInstalled: hasRedis, start: startRedis },
+  postgres: { program: 'PostgreSQL', isInstalled: hasPostgres, start: startPostgres }
+}
 const GROUPS = ['cpu', 'throughput', 'startup', 'memory', 'logins']
 const ROW_WORDS = ['ours', 'peers', ...ROWS.map(({ id }) => id)]
-const USAGE = `Usage: node run.js [groups] [rows] [--quick] [--rounds <n>] [--chart <file>]
+const USAGE = `Usage: node run.js [groups] [rows] [--quick] [--rounds <n>] [--processes <n>] [--chart <file>]
 Groups: ${GROUPS.join(' ')}
 Rows:   ${ROW_WORDS.join(' ')}
 Without words everything runs. Rows without a group mean cpu.`
@@ -30,6 +35,7 @@ function readArguments () {
     quick: { type: 'boolean' },
     help: { type: 'boolean' },
     rounds: { type: 'string' },
+    processes: { type: 'string' },
     chart: { type: 'string' }
   }
   try {
@@ -43,7 +49,8 @@ function reasonToSkip (row) {
   if (row.peer && !existsSync(new URL('node_modules/passport', import.meta.url))) {
     return 'run `npm ci` in bench/ to install the peers'
   }
-  if (row.redis && !hasRedis()) return 'redis-server is not on the PATH'
+  const store = STORES[row.store]
+  if (store && !store.isInstalled()) return `${store.program} is not installed`
 }
 
 function chooseRows (words) {
@@ -60,27 +67,28 @@ function chooseRows (words) {
   })
 }
 
-async function compare (rows) {
-  const redis = rows.some((row) => row.redis) ? await startRedis() : undefined
-  const runs = []
-  for (const row of rows) {
-    const run = await startRow(row, redis?.url)
-    await run.send({ count: run.share(effort.warmUp), seconds: effort.warmUpSeconds })
-    runs.push(run)
+async function startStores (rows) {
+  const stores = {}
+  for (const name of new Set(rows.flatMap(({ store }) => store ?? []))) {
+    const { url, stop } = await STORES[name].start()
+    stores[name] = { settings: { [`${name}Url`]: url }, stop }
   }
+  return stores
+}
 
+async function compare (rows) {
+  const stores = await startStores(rows)
   if (groups.includes('cpu')) {
-    const ratios = await cpu(runs, effort)
-    const bars = runs
-      .filter((run) => run.chart)
-      .map((run) => ({ label: run.chart, ratio: ratios.get(run.id), ours: run.server === 'ours' }))
+    const ratios = await cpu(rows, stores, effort)
+    const bars = rows
+      .filter((row) => row.chart)
+      .map((row) => ({ label: row.chart, ratio: ratios.get(row.id), ours: row.server === 'ours' }))
     if (flags.chart) writeFileSync(flags.chart, chart(bars))
   }
   if (groups.includes('throughput')) {
-    await throughput(runs.filter(({ id, saturate }) => saturate || rowWords.includes(id)), effort)
+    await throughput(rows.filter(({ id, saturate }) => saturate || rowWords.includes(id)), stores, effort)
   }
-  await Promise.all(runs.map((run) => run.stop()))
-  await redis?.stop()
+  for (const store of Object.values(stores)) await store.stop()
 }
 
 const { values: flags, positionals: words } = readArguments()
@@ -92,10 +100,13 @@ const rowWords = words.filter((word) => !GROUPS.includes(word))
 const groupWords = words.filter((word) => GROUPS.includes(word))
 const namedGroups = groupWords.length === 0 ? ['cpu'] : groupWords
 const groups = words.length === 0 ? GROUPS : namedGroups
-const effort = { ...flags.quick ? QUICK : FULL, ...flags.rounds && { rounds: Number(flags.rounds) } }
+const effort = { ...flags.quick ? QUICK : FULL }
 
 for (const word of rowWords) if (!ROW_WORDS.includes(word)) refuse(`There is no group or row "${word}".`)
-if (!Number.isInteger(effort.rounds) || effort.rounds < 1) refuse('--rounds takes a whole number above 0.')
+for (const name of ['rounds', 'processes']) {
+  effort[name] = Number(flags[name] ?? effort[name])
+  if (!Number.isInteger(effort[name]) || effort[name] < 1) refuse(`--${name} takes a whole number above 0.`)
+}
 if (flags.chart && !groups.includes('cpu')) refuse('--chart needs the cpu group.')
 
 console.log(

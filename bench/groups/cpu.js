@@ -1,48 +1,75 @@
-import { inTurns, median, percentile, printTable, verdict } from '../harness/figures.js'
-import { TARGETS } from '../harness/rows.js'
+import { inTurns, median, printTable } from '../harness/figures.js'
+import { openWaves, WAVE } from '../harness/load.js'
+import { COMPARISONS, startRow } from '../harness/rows.js'
+import { onOneCore } from '../harness/scheduling.js'
 
-const REQUESTS = 1000
-// A row that has become very slow must not hold up the run.
-const LONGEST_TURN_SECONDS = 0.4
+const REQUESTS = 800
+// The other servers have had the processor's caches meanwhile.
+const SETTLING_REQUESTS = 160
 
-/**
- * Measures the servers' CPU time in short turns, so that a busy machine slows all alike.
- * Gives each row's ratio to its base.
- */
-export async function cpu (runs, { rounds }) {
-  const costs = new Map(runs.map(({ id }) => [id, []]))
-  for (const run of inTurns(runs, rounds)) {
-    const before = await run.ask('cpu')
-    const { latencies } = await run.send({ count: run.share(REQUESTS), seconds: LONGEST_TURN_SECONDS })
-    costs.get(run.id).push((await run.ask('cpu') - before) / latencies.length)
+/** Starts each row's server anew, and measures them in short turns, so that a busy machine slows all alike. */
+async function measureOnce (rows, stores, { warmUp, rounds }) {
+  const runs = []
+  for (const row of rows) {
+    const run = await startRow(row, stores)
+    const waves = await openWaves(run, run.requests)
+    await waves.send(run.share(warmUp))
+    runs.push({ ...run, waves, samples: [] })
   }
+  for (const { ask, share, waves, samples } of inTurns(runs, rounds)) {
+    await waves.send(share(SETTLING_REQUESTS))
+    const before = await ask('usage')
+    const sent = await waves.send(share(REQUESTS))
+    const after = await ask('usage')
+    samples.push(Object.fromEntries(Object.keys(after).map((key) => [key, (after[key] - before[key]) / sent])))
+  }
+  for (const { waves } of runs) waves.close()
+  await Promise.all(runs.map((run) => run.stop()))
+  return new Map(runs.map(({ id, samples }) => [id, samples]))
+}
 
-  const ratios = (id, of) => costs.get(id).map((cost, round) => cost / costs.get(of)[round])
-  const spread = (numbers) => [25, 75].map((rank) => percentile(numbers, rank).toFixed(2)).join('–')
+const range = (numbers) => `${Math.min(...numbers).toFixed(2)}–${Math.max(...numbers).toFixed(2)}`
 
+/** Measures the servers' CPU time for a request. Gives each row's ratio to its base. */
+export async function cpu (rows, stores, effort) {
+  // V8 compiles each process a little differently, so one process is not enough.
+  const processes = []
+  const isSteady = await onOneCore(async (isSteady) => {
+    while (processes.length < effort.processes) processes.push(await measureOnce(rows, stores, effort))
+    return isSteady
+  })
+
+  const typical = (id, key) => median(processes.map((samples) => median(samples.get(id).map((each) => each[key]))))
+  const ratios = (id, of) => processes.map((samples) =>
+    median(samples.get(id).map(({ micros }, round) => micros / samples.get(of)[round].micros)))
+  const labelOf = (id) => rows.find((row) => row.id === id)?.label
+
+  const scheduling = isSteady
+    ? 'Client and servers share one core under batch scheduling.'
+    : 'The figures are less steady than with Linux\'s taskset and chrt, which could not be used here.'
   printTable(
     'CPU per request',
-    `The server's user and system time: medians of ${rounds} interleaved rounds on 16 connections. ` +
-    'Redis\'s own time is left out.',
-    ['Row', 'Request', 'µs', '× bare', 'Middle half of rounds'],
-    runs.map(({ id, label, base }) => [
+    `The server's user and system time, without the store's own. Medians of ${effort.processes} fresh processes, ` +
+    `each with ${effort.rounds} interleaved rounds in waves of ${WAVE}. ${scheduling}`,
+    ['Row', 'Request', 'µs', '× bare', 'Range of processes', 'Context switches'],
+    rows.map(({ id, label, base }) => [
       id,
       label,
-      median(costs.get(id)).toFixed(1),
+      typical(id, 'micros').toFixed(1),
       median(ratios(id, base)).toFixed(2),
-      spread(ratios(id, base))
+      range(ratios(id, base)),
+      typical(id, 'switches').toFixed(2)
     ])
   )
 
   printTable(
-    'CPU targets',
-    'A target is shown when both of its rows ran.',
-    ['Request', 'Against', 'Multiple', 'At most', 'Met'],
-    TARGETS.filter(({ row, of }) => costs.has(row) && costs.has(of)).map(({ label, row, of, atMost }) => {
-      const ratio = median(ratios(row, of))
-      return [label, runs.find(({ id }) => id === of).label, ratio.toFixed(3), atMost, verdict(ratio <= atMost)]
-    })
+    'Row against row',
+    'A comparison is shown when both of its rows ran.',
+    ['Request', 'Against', 'Multiple', 'Range of processes'],
+    COMPARISONS
+      .filter((pair) => pair.every(labelOf))
+      .map((pair) => [...pair.map(labelOf), median(ratios(...pair)).toFixed(2), range(ratios(...pair))])
   )
 
-  return new Map(runs.map(({ id, base }) => [id, median(ratios(id, base))]))
+  return new Map(rows.map(({ id, base }) => [id, median(ratios(id, base))]))
 }

@@ -1,5 +1,5 @@
 import { call, formLogin } from '../harness/credentials.js'
-import { printTable, verdict, whole } from '../harness/figures.js'
+import { printTable, whole } from '../harness/figures.js'
 import { startServer } from '../harness/processes.js'
 
 export async function memory ({ sessions }) {
@@ -27,7 +27,7 @@ export async function memory ({ sessions }) {
   printTable(
     'Memory per signed-in session',
     'Growth of the live heap and buffers, caches included. Each user signs in by the form, then makes one request.',
-    ['Sessions', 'Bytes each', 'Target', 'Met'],
-    [[whole(sessions), whole(bytes), 'under 1,024', verdict(bytes < 1024)]]
+    ['Sessions', 'Bytes each'],
+    [[whole(sessions), whole(bytes)]]
   )
 }

@@ -22,6 +22,13 @@ const answers = {
     const { user, system } = process.cpuUsage()
     return user + system
   },
+  usage () {
+    const used = process.resourceUsage()
+    return {
+      micros: used.userCPUTime + used.systemCPUTime,
+      switches: used.voluntaryContextSwitches + used.involuntaryContextSwitches
+    }
+  },
   memory () {
     globalThis.gc()
     globalThis.gc()

@@ -4,6 +4,9 @@ import { connect } from 'node:net'
 
 const SILENCE_MILLIS = 30_000
 
+/** How many requests are sent at once, each on a connection of its own. */
+export const WAVE = 16
+
 export function encode ({ port }, { method = 'GET', path, headers, body = '' }) {
   const all = { host: `127.0.0.1:${port}`, ...headers, ...body && { 'content-length': Buffer.byteLength(body) } }
   const lines = Object.entries(all).map(([name, value]) => `${name}: ${value}\r\n`)
@@ -64,5 +67,52 @@ export async function load (
     return { latencies, perSecond: latencies.length / (performance.now() - began) * 1000 }
   } finally {
     for (const socket of sockets) socket.destroy()
+  }
+}
+
+/**
+ * Sends requests in waves: one on each connection, and the next wave when all are answered. The connections take turns
+ * at `requests`. `send(count)` gives the number sent, and fails on any status but 200.
+ */
+export async function openWaves ({ port }, requests) {
+  const sockets = Array.from({ length: WAVE }, () => connect({ host: '127.0.0.1', port, noDelay: true }))
+  await Promise.all(sockets.map((socket) => once(socket, 'connect')))
+  let awaited = 0
+  let wave
+
+  for (const socket of sockets) {
+    let response = ''
+    socket.on('error', (error) => wave?.reject(error))
+    socket.on('end', () => wave?.reject(new Error('the server closed a connection')))
+    socket.on('data', (chunk) => {
+      response += chunk.toString('latin1')
+      if (!isComplete(response)) return
+      if (response.slice(9, 12) !== '200') wave.reject(new Error(`unexpected answer: ${response.slice(0, 1000)}`))
+      response = ''
+      if (--awaited === 0) wave.resolve()
+    })
+  }
+
+  const sendWave = () => new Promise((resolve, reject) => {
+    wave = { resolve, reject }
+    awaited = WAVE
+    sockets.forEach((socket, index) => socket.write(requests[index % requests.length]))
+  })
+
+  return {
+    async send (count) {
+      const silence = setTimeout(() => wave.reject(new Error('no answer')), SILENCE_MILLIS)
+      let sent = 0
+      try {
+        for (; sent < count; sent += WAVE) {
+          await sendWave()
+          silence.refresh()
+        }
+      } finally {
+        clearTimeout(silence)
+      }
+      return sent
+    },
+    close: () => sockets.forEach((socket) => socket.destroy())
   }
 }

@@ -1,14 +1,22 @@
 // Every default is on, beside form login and HTTP Basic.
 import Fastify from 'fastify'
-import securityPlugin, { passwordEncoder, redisStore } from '../../dist/lib/index.js'
+import securityPlugin, { passwordEncoder, redisStore, sqlStore } from '../../dist/lib/index.js'
 import { addAreas, AUDIENCE, connectRedis, hello, ISSUER, PASSWORD, SECRET } from './common.js'
 
-export async function create ({ hashed, publicKey, redisUrl, rules = 0, routes = 0 }) {
+async function storeFor ({ redisUrl, postgresUrl }) {
+  if (redisUrl) return redisStore(await connectRedis(redisUrl))
+  if (!postgresUrl) return undefined
+  const { default: pg } = await import('pg')
+  // A connection may lie idle while the other servers take their turns.
+  return sqlStore(new pg.Pool({ connectionString: postgresUrl, idleTimeoutMillis: 0 }))
+}
+
+export async function create ({ hashed, publicKey, rules = 0, routes = 0, ...urls }) {
   const password = hashed ? await passwordEncoder().encode(PASSWORD) : `{noop}${PASSWORD}`
   const app = Fastify()
   await app.register(securityPlugin, {
     secret: SECRET,
-    ...redisUrl && { store: redisStore(await connectRedis(redisUrl)) },
+    store: await storeFor(urls),
     authentication (auth) {
       auth.userDetailsService({
         loadUserByUsername: async (username) => ({ username, password, authorities: ['ROLE_USER'] })
