@@ -14,9 +14,9 @@ import { SourceRegistry } from '../sessions/sources.js'
 import { guarded } from '../stores/guarded.js'
 import { memoryStore } from '../stores/memory/index.js'
 import type { Store } from '../stores/store.js'
-import commonjs from '../support/commonjs.cjs'
 import { expectNumber } from '../support/expect.js'
 import { DEFAULT_CALLBACK_SECONDS, timeLimit } from '../support/time-limit.js'
+import { provideCookieParser } from './cookie-parser.js'
 import { provideFormParser } from './form-parser.js'
 import { installSessions } from './install-sessions.js'
 import { explainLateDuplicate } from './late-neighbours.js'
@@ -36,7 +36,8 @@ export async function createRuntime (
   const routes = new RouteTable(routing)
   routes.watch(fastify)
 
-  await registerMissing(fastify)
+  await provideCookieParser(fastify)
+  await provideFormParser(fastify)
 
   const secrets = new Secrets(configurer.secret)
   const events = new SecurityEventBus(fastify.log, configurer.hooks)
@@ -68,14 +69,6 @@ export async function createRuntime (
     openCarrier,
     forwardTo: (url, what, method) => routes.forwards.to(url, what, method)
   }
-}
-
-async function registerMissing (fastify: FastifyInstance): Promise<void> {
-  if (!fastify.hasPlugin('@fastify/cookie')) {
-    await fastify.register(commonjs.cookie)
-    explainLateDuplicate(fastify, '@fastify/cookie')
-  }
-  await provideFormParser(fastify)
 }
 
 async function openStore (

@@ -37,11 +37,15 @@ export function watchLateNeighbours ({ fastify, routes, events }: Application): 
   }
 }
 
-type Method = 'decorate' | 'decorateRequest' | 'addContentTypeParser'
+type Method = 'decorate' | 'decorateRequest' | 'decorateReply' | 'addContentTypeParser'
 
 /** The calls at which each plugin fails when we have already done its job. */
 const CLASHES = {
-  '@fastify/cookie': [['decorate', 'serializeCookie'], ['decorateRequest', 'cookies']],
+  '@fastify/cookie': [
+    ['decorate', 'serializeCookie'],
+    ['decorateRequest', 'cookies'],
+    ['decorateReply', 'fastify.reply.setCookies']
+  ],
   '@fastify/formbody': [['addContentTypeParser', 'application/x-www-form-urlencoded']],
   '@fastify/session': [['decorateRequest', 'session']]
 } satisfies Record<string, Array<[Method, string]>>
@@ -60,7 +64,8 @@ export function explainLateDuplicate (fastify: FastifyInstance, plugin: keyof ty
         try {
           return original.apply(this, given)
         } catch (error) {
-          if (given[0] !== name || !DUPLICATE_CODES.includes((error as { code?: unknown }).code)) throw error
+          const key = typeof given[0] === 'symbol' ? given[0].description : given[0]
+          if (key !== name || !DUPLICATE_CODES.includes((error as { code?: unknown }).code)) throw error
           throw new ConfigurationError(
             'FST_SEC_PLUGIN_ORDER',
             `"${name}" was added a second time: the security plugin provides it unless ${plugin} is there first.`,
