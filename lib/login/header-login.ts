@@ -1,4 +1,4 @@
-import { createHmac, generateKeySync, hash } from 'node:crypto'
+import { hash } from 'node:crypto'
 import type { Credentials } from '../../types/authentication.js'
 import type { Awaitable } from '../../types/common.js'
 import type { Mechanism } from '../../types/login.js'
@@ -8,8 +8,7 @@ import type { ChainBuilder } from '../chain/chain-builder.js'
 import type { Exchange } from '../chain/exchange.js'
 import { addressOf } from '../http/proxies.js'
 import type { Proof } from '../sessions/proof-cache.js'
-
-const PROCESS_KEY = generateKeySync('hmac', { length: 256 })
+import { keyedDigest } from '../support/keyed-digest.js'
 
 let chainsSeen = 0
 
@@ -18,7 +17,7 @@ export type HeaderLogin = (exchange: Exchange, header: string) => Awaitable<unkn
 
 /** A password can be guessed from its digest, so that is keyed. A token cannot. */
 const DIGESTS = {
-  password: (text: string): string => createHmac('sha256', PROCESS_KEY).update(text).digest('binary'),
+  password: keyedDigest,
   token: (text: string): string => hash('sha256', text, 'binary')
 }
 

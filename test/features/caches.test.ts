@@ -49,6 +49,17 @@ t.test('right credentials are hashed once in revalidateSeconds, and wrong ones e
   t.strictSame([await never.cost(), await never.cost()], [[200, true], [200, true]])
 })
 
+t.test('all of a header counts, whatever the length of those before it', async (t) => {
+  const long = 'é'.repeat(200)
+  const { app, cost } = await setUp(t)
+  await app.security.users.createUser({ username: 'carol', password: long, authorities: ['ROLE_USER'] })
+  await cost()
+  t.strictSame(await cost(basic('carol', long)), [200, true])
+  t.strictSame([await cost(), await cost(basic('carol', long))], [[200, false], [200, false]])
+  t.strictSame(await cost(basic('carol', `${long.slice(1)}è`)), [401, true])
+  t.strictSame(await cost(basic('alice', 'alice-passwor')), [401, true])
+})
+
 t.test('a change to a user, or a revocation, empties their entries at once', async (t) => {
   const { app, ask, cost } = await setUp(t)
   const spelt = basic('ALICE', 'alice-password')
