@@ -5,6 +5,17 @@ import { type Complete, headOf } from '../../http/head.js'
 import { isSecure } from '../../http/proxies.js'
 import type { HeaderSet } from './sections.js'
 
+/** Every case does the same. V8 is several times quicker with a name that is written out, as the defaults are here. */
+function setMissing (headers: Record<string, unknown>, name: string, value: string): void {
+  if (name === 'x-content-type-options') headers['x-content-type-options'] ??= value
+  else if (name === 'x-xss-protection') headers['x-xss-protection'] ??= value
+  else if (name === 'x-frame-options') headers['x-frame-options'] ??= value
+  else if (name === 'cache-control') headers['cache-control'] ??= value
+  else if (name === 'pragma') headers.pragma ??= value
+  else if (name === 'expires') headers.expires ??= value
+  else headers[name] ??= value
+}
+
 /** The headers are added as the head leaves, when it is known which ones the handler set. */
 export function headerWriter (sets: readonly HeaderSet[]): (reply: FastifyReply) => void {
   const list = (...groups: Array<keyof HeaderSet>) =>
@@ -19,7 +30,8 @@ export function headerWriter (sets: readonly HeaderSet[]): (reply: FastifyReply)
     const hasOwnCaching =
       statusCode === 304 || (headers['cache-control'] ?? headers.pragma ?? headers.expires) !== undefined
     for (const { name, value } of hasOwnCaching ? plain : uncached) {
-      headers[name] ??= typeof value === 'string' ? value : value(head)
+      if (typeof value === 'string') setMissing(headers, name, value)
+      else headers[name] ??= value(head)
     }
   }
   return (reply) => headOf(reply).completeWith(complete)
