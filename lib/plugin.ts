@@ -15,6 +15,7 @@ import { checkRules } from './report/rule-checks.js'
 import { checkRoutes } from './routes/check-routes.js'
 import { declareEndpoints } from './routes/endpoint-routes.js'
 import { firewallHook, mayHaveOutsiders, outsiderHook } from './routes/firewall/hook.js'
+import { SendWatcher } from './routes/watch-send.js'
 import commonjs from './support/commonjs.cjs'
 
 const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, configurer) => {
@@ -33,7 +34,8 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
   fastify.decorate('security', securityOf(proxy, runtime))
   decorateRequests(fastify)
 
-  fastify.addHook('onRequest', firewallHook(proxy, runtime))
+  const sends = new SendWatcher()
+  fastify.addHook('onRequest', firewallHook(proxy, runtime, sends))
   installFilters(fastify, proxy.chains, proxy.debug)
   if (mayHaveOutsiders(proxy)) fastify.addHook('preHandler', outsiderHook)
   await declareEndpoints(proxy, runtime)
@@ -46,6 +48,7 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
     checkRules(proxy, runtime)
     runtime.routes.forwards.resolve(runtime.routes.all, runtime.routing)
     runtime.routes.isComplete = true
+    sends.share(fastify)
     warnOfFindings(proxy, runtime, configurer)
     runtime.events.started()
     runningHierarchies.add(proxy.hierarchy)

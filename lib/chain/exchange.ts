@@ -71,7 +71,10 @@ export class Exchange implements JudgedRequest {
   attemptedBy: Mechanism | undefined = undefined
   /** Takes the next call of `reply.send()`. */
   sendInstead: ((payload: unknown) => void) | undefined = undefined
-  readonly #send: FastifyReply['send']
+  /** `reply.send()` as it was before we watched it. */
+  nextSend: FastifyReply['send']
+  /** It is watched through the reply's prototype. */
+  isSendShared = false
   /** Null until it is first asked for, so that an early filter can still add a header. */
   #owner: Mechanism | undefined | null = null
 
@@ -82,7 +85,7 @@ export class Exchange implements JudgedRequest {
     this.reader = reader
     this.method = request.method
     this.url = request.url
-    this.#send = reply.send
+    this.nextSend = reply.send
     ;(request as Carrying)[EXCHANGE] = this
   }
 
@@ -102,9 +105,8 @@ export class Exchange implements JudgedRequest {
     return Object.freeze({ id, method: this.method, path: url.split(/[?;#]/, 1)[0] ?? '', ip })
   }
 
-  /** Calls `reply.send()` as it was before we watched it. */
   sendOn (payload: unknown): void {
-    this.#send.call(this.reply, payload)
+    this.nextSend.call(this.reply, payload)
   }
 
   authenticateAs (authentication: Authentication | null): void {

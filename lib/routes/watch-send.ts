@@ -1,14 +1,57 @@
 import { ReadStream } from 'node:fs'
-import type { FastifyReply } from 'fastify'
-import { type Exchange, exchangeOf } from '../chain/exchange.js'
+import type { FastifyInstance, FastifyReply } from 'fastify'
+import { type Exchange, exchangeOf, findExchange } from '../chain/exchange.js'
 import { plainRefusal, refuse } from '../chain/refuse.js'
 import { AccessDeniedError, AuthenticationError } from '../errors/refusals.js'
 import { headOf } from '../http/head.js'
 import { sendFileIfAllowed } from './send-file.js'
 
 /** Puts our `send` before Fastify's, or before the wrapper of an earlier hook. */
-export function watchSend (exchange: Exchange): void {
-  exchange.reply.send = send
+export class SendWatcher {
+  readonly #shared: FastifyReply['send']
+  /** The prototype behind the one that has `#shared`. Its `send` is Fastify's, or an outer context's decorator. */
+  #inherited: FastifyReply | undefined = undefined
+
+  constructor () {
+    const inheritedBy = this.#inheritedBy.bind(this)
+    // An earlier hook may call this before there is an exchange, and its wrapper after our `send` has run.
+    this.#shared = function (this: FastifyReply, payload?: unknown) {
+      const isWatched = findExchange(this.request)?.isSendShared === true
+      return (isWatched ? send : inheritedBy(this).send).call(this, payload)
+    }
+  }
+
+  /**
+   * Decorates all replies at once, which spares each a property of its own, and V8 a second shape of reply.
+   * Call it when all plugins have loaded, so that none finds the name taken.
+   */
+  share (fastify: FastifyInstance): void {
+    try {
+      fastify.decorateReply('send', this.#shared)
+    } catch {
+      // The application has decorated it. Each reply then gets its own.
+    }
+  }
+
+  watch (exchange: Exchange): void {
+    const { reply } = exchange
+    if (reply.send === this.#shared) {
+      exchange.isSendShared = true
+      exchange.nextSend = this.#inheritedBy(reply).send
+    } else {
+      reply.send = send
+    }
+  }
+
+  #inheritedBy (reply: FastifyReply): FastifyReply {
+    if (this.#inherited) return this.#inherited
+    let inherited = reply
+    for (let each = reply; 'send' in each; each = Object.getPrototypeOf(each) as FastifyReply) {
+      if (each.send === this.#shared) inherited = Object.getPrototypeOf(each) as FastifyReply
+    }
+    this.#inherited = inherited
+    return inherited
+  }
 }
 
 function send (this: FastifyReply, payload?: unknown): FastifyReply {

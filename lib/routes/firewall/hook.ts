@@ -7,11 +7,11 @@ import { hasUntrustedProxy } from '../../http/proxies.js'
 import { closeUnlessSwitched, isHandedOver } from '../../http/upgrades.js'
 import type { FilterChainProxy } from '../filter-chain-proxy.js'
 import type { Application } from '../route-table.js'
-import { watchSend } from '../watch-send.js'
+import type { SendWatcher } from '../watch-send.js'
 import { RequestReader } from './reader.js'
 
 /** The first hook: it reads the path, and picks the chain. */
-export function firewallHook (proxy: FilterChainProxy, runtime: Application): onRequestHookHandler {
+export function firewallHook (proxy: FilterChainProxy, runtime: Application, sends: SendWatcher): onRequestHookHandler {
   const reader = new RequestReader(proxy, runtime.routes)
   let warnedOfProxy = false
 
@@ -35,7 +35,7 @@ export function firewallHook (proxy: FilterChainProxy, runtime: Application): on
       return isSecurityError(error) ? (intercept ?? refuse)(exchange, error) : done(asError(error))
     }
     if (intercept) return intercept(exchange, undefined)
-    watchSend(exchange)
+    sends.watch(exchange)
     done()
   }
 }
