@@ -2,6 +2,7 @@
 import { existsSync, writeFileSync } from 'node:fs'
 import { availableParallelism, cpus } from 'node:os'
 import { parseArgs } from 'node:util'
+import { coldStart } from './groups/cold-start.js'
 import { cpu } from './groups/cpu.js'
 import { logins } from './groups/logins.js'
 import { memory } from './groups/memory.js'
@@ -18,7 +19,7 @@ const STORES = {
   redis: { program: 'redis-server', isInstalled: hasRedis, start: startRedis },
   postgres: { program: 'PostgreSQL', isInstalled: hasPostgres, start: startPostgres }
 }
-const GROUPS = ['cpu', 'throughput', 'startup', 'memory', 'logins']
+const GROUPS = ['cpu', 'throughput', 'cold-start', 'startup', 'memory', 'logins']
 const ROW_WORDS = ['ours', 'peers', ...ROWS.map(({ id }) => id)]
 const USAGE = `Usage: node run.js [groups] [rows] [--quick] [--rounds <n>] [--processes <n>] [--chart <file>]
 Groups: ${GROUPS.join(' ')}
@@ -114,6 +115,7 @@ console.log(
 )
 if (flags.quick) console.log('A quick run: too short to warm up fully, so its figures are rough.')
 if (groups.includes('cpu') || groups.includes('throughput')) await compare(chooseRows(rowWords))
+if (groups.includes('cold-start')) await coldStart(effort)
 if (groups.includes('startup')) await startup(effort)
 if (groups.includes('memory')) await memory(effort)
 if (groups.includes('logins')) await logins(effort)
