@@ -1,5 +1,12 @@
 // Runs one module of ../servers in a process of its own, and answers its parent's questions.
+import { executionAsyncResource } from 'node:async_hooks'
 import { once } from 'node:events'
+
+// Whether a full collection has slowed nextTick() down is chance: see docs/performance.md. Here it slows no server.
+await new Promise((resolve) => process.nextTick(() => {
+  globalThis.keptTick = executionAsyncResource()
+  resolve()
+}))
 
 const HOST = '127.0.0.1'
 const settings = JSON.parse(process.argv[3])
