@@ -1,12 +1,13 @@
 import type { Authentication } from '../../types/authentication.js'
 import type { Awaitable } from '../../types/common.js'
+import { FEW_MATCHERS, MatcherIndex } from '../matching/matcher-index.js'
 import type { RouteShape } from '../matching/route-shape.js'
+import { Subject } from '../matching/subject.js'
 import type { Alias, Readings, Target } from '../matching/target.js'
 import { andThen, thenWith } from '../support/awaitable.js'
 import { KEYWORDS } from './conditions.js'
 import type { Requirement } from './requirement.js'
 import type { Rule } from './rule.js'
-import { ruleIndex } from './rule-index.js'
 
 /** A request with all that the rules need to know of it. */
 export interface JudgedRequest extends Target {
@@ -35,40 +36,36 @@ export function yieldsTo ({ matcher, access }: Rule, requirement: Requirement | 
 
 const decisionBy = (by: Rule, granted: boolean): Decision => ({ granted, by })
 
-function decideOn (
-  rules: readonly Rule[],
-  requirement: Requirement | undefined,
-  authentication: Authentication | null,
-  target: Target
-): Awaitable<Decision> {
-  if (requirement && !requirement.holds(authentication)) return { granted: false, by: 'route' }
-  for (const rule of rules) {
-    if (!rule.matcher.matches(target)) continue
-    if (yieldsTo(rule, requirement)) break
-    return thenWith(rule, rule.access.grants(authentication, target, rule.matcher), decisionBy)
-  }
-  return standsAlone(requirement) ? { granted: true, by: 'route' } : { granted: false, by: 'nothing' }
-}
+export const indexOfRules = (rules: readonly Rule[]): MatcherIndex<Rule> =>
+  new MatcherIndex(rules, ({ matcher }) => matcher)
 
 /** A chain's URL rules, in order. */
 export class RuleBook {
   readonly all: readonly Rule[]
-  readonly #near: ReturnType<typeof ruleIndex>
-  readonly #byShape = new Map<RouteShape, Map<string, readonly Rule[]>>()
+  readonly index: MatcherIndex<Rule>
+  /** The rules that a path of a shape could match, by method. Null stands for too many to ask in turn. */
+  readonly #byShape = new Map<RouteShape, Map<string, readonly Rule[] | null>>()
+  #places: Map<Rule, number> | undefined
 
   constructor (rules: readonly Rule[]) {
     this.all = rules
-    this.#near = ruleIndex(rules)
+    this.index = indexOfRules(rules)
   }
 
-  /** The rules that a path of this shape could match. Their number then no longer matters. */
-  candidates (shape: RouteShape, method: string): readonly Rule[] {
-    return this.#byShape.get(shape)?.get(method) ?? this.#learn(shape, method)
+  /** The rules that a path of this shape could match. */
+  candidates (shape: RouteShape, method: string, most?: number): readonly Rule[] {
+    const reaches = ({ matcher }: Rule): boolean => matcher.reach(method, shape) !== 'never'
+    return this.index.filter(Subject.someOf(method, shape), reaches, most)
+  }
+
+  isBefore (rule: Rule, other: Rule): boolean {
+    this.#places ??= new Map(this.all.map((each, place) => [each, place]))
+    return (this.#places.get(rule) as number) < (this.#places.get(other) as number)
   }
 
   /** Everything but the route's `check`. What neither a rule nor a route option covers is denied. */
   decide (request: JudgedRequest, authentication: Authentication | null): Awaitable<Decision> {
-    const own = decideOn(this.#rulesFor(request), request.requirement, authentication, request)
+    const own = this.#decideOn(request.requirement, authentication, request)
     return request.readings ? this.#narrow(own, request.readings, request, authentication) : own
   }
 
@@ -80,9 +77,7 @@ export class RuleBook {
   ): Awaitable<Decision | undefined> {
     const { variants, aliases } = readings
     const judges = [
-      ...variants.map(
-        (variant) => () => decideOn(this.#rulesFor(variant), request.requirement, authentication, variant)
-      ),
+      ...variants.map((variant) => () => this.#decideOn(request.requirement, authentication, variant)),
       ...aliases.map((alias) => () => this.#decideOnAlias(alias, request, authentication))
     ]
     const unlessGranted = (decision: Decision | undefined): Decision | undefined =>
@@ -96,11 +91,27 @@ export class RuleBook {
    * that one path: `/users` can be open before a rule for `/users/*`, which also matches `/users/`.
    */
   outranks (rule: Rule, own: Rule | undefined): boolean {
-    return rule.matcher.literal !== undefined || own === undefined || this.all.indexOf(rule) < this.all.indexOf(own)
+    return rule.matcher.literal !== undefined || own === undefined || this.isBefore(rule, own)
   }
 
   firstFor (target: Target): Rule | undefined {
-    return this.#rulesFor(target).find(({ matcher }) => matcher.matches(target))
+    const rules = this.#fewFor(target)
+    if (!rules) return this.#lookUp(target)
+    for (const rule of rules) if (rule.matcher.matches(target)) return rule
+    return undefined
+  }
+
+  #decideOn (
+    requirement: Requirement | undefined,
+    authentication: Authentication | null,
+    target: Target
+  ): Awaitable<Decision> {
+    if (requirement && !requirement.holds(authentication)) return { granted: false, by: 'route' }
+    const rule = this.firstFor(target)
+    if (rule && !yieldsTo(rule, requirement)) {
+      return thenWith(rule, rule.access.grants(authentication, target, rule.matcher), decisionBy)
+    }
+    return standsAlone(requirement) ? { granted: true, by: 'route' } : { granted: false, by: 'nothing' }
   }
 
   #narrow (
@@ -129,13 +140,26 @@ export class RuleBook {
     return thenWith(rule, rule.access.grants(authentication, alias, rule.matcher), decisionBy)
   }
 
-  #rulesFor ({ shape, method }: Target): readonly Rule[] {
-    return shape ? this.candidates(shape, method) : this.all
+  #fewFor ({ shape, method }: Target): readonly Rule[] | null {
+    if (!shape) return this.all.length > FEW_MATCHERS ? null : this.all
+    const known = this.#byShape.get(shape)?.get(method)
+    return known === undefined ? this.#learn(shape, method) : known
   }
 
-  #learn (shape: RouteShape, method: string): readonly Rule[] {
-    const rules = this.#near(shape).filter(({ matcher }) => matcher.reach(method, shape) !== 'never')
-    this.#byShape.set(shape, (this.#byShape.get(shape) ?? new Map<string, readonly Rule[]>()).set(method, rules))
+  #learn (shape: RouteShape, method: string): readonly Rule[] | null {
+    const candidates = this.candidates(shape, method, FEW_MATCHERS + 1)
+    const rules = candidates.length > FEW_MATCHERS ? null : candidates
+    const byMethod = this.#byShape.get(shape) ?? new Map<string, readonly Rule[] | null>()
+    this.#byShape.set(shape, byMethod.set(method, rules))
     return rules
+  }
+
+  #lookUp (target: Target): Rule | undefined {
+    const { shape, method } = target
+    // An alias has the URL of the real route, and a shape of its own.
+    return this.index.find(Subject.ofRequest(target), ({ matcher }) =>
+      matcher.matches(target) &&
+      (matcher.selector.kind !== 'route' || !shape || matcher.reach(method, shape) !== 'never')
+    )
   }
 }

@@ -14,7 +14,8 @@ export class AntPattern {
   readonly literal: string | undefined
   /** What each segment before the first `**` must be, where that is one fixed text. */
   readonly leading: ReadonlyArray<string | undefined>
-  readonly #tokens: readonly Token[]
+  /** Null stands for `**`. */
+  readonly tokens: readonly Token[]
   readonly #endsWithSlash: boolean
   readonly #endsWithStar: boolean
   /** Set for the usual `/text/**`. */
@@ -24,7 +25,7 @@ export class AntPattern {
     const pattern = trimSlash(source, routing)
     const parts: string[] = pattern.match(SEGMENTS) ?? []
     try {
-      this.#tokens = parts.map((part) => part === '**' ? ANY_DEPTH : parseSegment(part, routing))
+      this.tokens = parts.map((part) => part === '**' ? ANY_DEPTH : parseSegment(part, routing))
     } catch (error) {
       throw new ConfigurationError(
         'FST_SEC_INVALID_PATTERN',
@@ -32,10 +33,10 @@ export class AntPattern {
         'write variables as {name} or {name:expression}, without look-arounds or back-references.'
       )
     }
-    const depth = this.#tokens.indexOf(ANY_DEPTH)
+    const depth = this.tokens.indexOf(ANY_DEPTH)
     this.#endsWithSlash = pattern.endsWith('/')
     this.#endsWithStar = depth < 0 && parts.at(-1) === '*'
-    this.leading = this.#tokens.slice(0, depth < 0 ? undefined : depth).map((token) => token?.literal)
+    this.leading = this.tokens.slice(0, depth < 0 ? undefined : depth).map((token) => token?.literal)
 
     const fixed = this.leading.includes(undefined) ? undefined : this.leading.map((text) => `/${text}`).join('')
     this.literal = depth < 0 && fixed !== undefined ? fixed + (this.#endsWithSlash ? '/' : '') : undefined
@@ -57,7 +58,7 @@ export class AntPattern {
   variables (path: string, comparable: string): Record<string, string> {
     const segments = segmentsOf(path)
     const entries =
-      this.#align(comparable)?.flatMap((at, index) => this.#tokens[index]?.variables(segments[at] ?? '') ?? []) ?? []
+      this.#align(comparable)?.flatMap((at, index) => this.tokens[index]?.variables(segments[at] ?? '') ?? []) ?? []
     return Object.fromEntries(entries.map(([name, value]) => [name, value.replaceAll(ENCODED_SLASH, '/')]))
   }
 
@@ -68,7 +69,7 @@ export class AntPattern {
     const endsAlike = this.#isOpenEnded || (!other.#isOpenEnded && this.#endsWithSlash === other.#endsWithSlash)
     return (
       endsAlike &&
-      align(this.#tokens, other.#tokens, (wide, narrow) => narrow !== ANY_DEPTH && segmentCovers(wide, narrow)) !==
+      align(this.tokens, other.tokens, (wide, narrow) => narrow !== ANY_DEPTH && segmentCovers(wide, narrow)) !==
       undefined
     )
   }
@@ -80,29 +81,34 @@ export class AntPattern {
     // A last parameter may be empty, and a last `*` matches the nothing after a slash.
     if (more) {
       return (
-        this.#tokens.includes(ANY_DEPTH) ||
-        this.#tokens.length >= segments.length - Number(segments.at(-1) === undefined)
+        this.tokens.includes(ANY_DEPTH) ||
+        this.tokens.length >= segments.length - Number(segments.at(-1) === undefined)
       )
     }
     const readings = [segments, [...segments, ''], ...segments.at(-1) === undefined ? [segments.slice(0, -1)] : []]
     return readings.some(
       (reading, index) =>
         [true, this.#endsWithStar, this.#endsWithSlash || this.#isOpenEnded][index] &&
-        align(this.#tokens, reading, (segment, text) => text === undefined || segment.matches(text)) !== undefined
+        align(this.tokens, reading, (segment, text) => text === undefined || segment.matches(text)) !== undefined
     )
   }
 
+  get ending (): 'plain' | 'star' | 'slash' | 'star or slash' {
+    if (this.#endsWithSlash) return this.#endsWithStar ? 'star or slash' : 'slash'
+    return this.#endsWithStar ? 'star' : 'plain'
+  }
+
   get #isOpenEnded (): boolean {
-    return this.#tokens.at(-1) === ANY_DEPTH
+    return this.tokens.at(-1) === ANY_DEPTH
   }
 
   #align (comparable: string): number[] | undefined {
     const segments = segmentsOf(comparable)
     const endsWithSlash = comparable.endsWith('/')
     // A last `*` also matches the nothing after a slash.
-    if (this.#endsWithStar && endsWithSlash && segments.length === this.#tokens.length - 1) segments.push('')
+    if (this.#endsWithStar && endsWithSlash && segments.length === this.tokens.length - 1) segments.push('')
     else if (!this.#isOpenEnded && endsWithSlash !== this.#endsWithSlash) return undefined
-    return align(this.#tokens, segments, (segment, text) => segment.matches(text))
+    return align(this.tokens, segments, (segment, text) => segment.matches(text))
   }
 }
 

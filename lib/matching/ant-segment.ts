@@ -1,4 +1,5 @@
 import commonjs from '../support/commonjs.cjs'
+import { GAP, joinOutlines, outlinesOfRegex } from './outline.js'
 import { foldCase, type Routing } from './routing.js'
 
 /** What stands between two slashes of an Ant pattern, other than `**`. */
@@ -9,12 +10,13 @@ export interface Segment {
   readonly shape: string
   /** Whether it consists of text and unconstrained wildcards alone. */
   readonly simple: boolean
+  readonly outlines: readonly string[]
   matches (text: string): boolean
   variables (text: string): Array<[name: string, value: string]>
 }
 
 /** The shape of a segment that matches anything. A control character, so no text can pose as it. */
-const ANYTHING = '\x01'
+const ANYTHING = GAP
 
 type Piece = { text: string } | { expression: string, name?: string | undefined }
 
@@ -26,16 +28,19 @@ export function parseSegment (source: string, routing: Routing): Segment {
   const pieces = [...source.matchAll(PIECES)].map(([piece, variable]) => parsePiece(piece, variable, routing))
   const shape = pieces.map(shapeOf).join('')
   const simple = !shape.includes('\x02')
+  const outlines = simple ? [shape] : outlinesOf(pieces)
   const [first] = pieces
 
   if (first && pieces.length === 1 && simple) {
     if ('text' in first) {
-      return { literal: first.text, shape, simple, matches: (text) => text === first.text, variables: () => [] }
+      const literal = first.text
+      return { literal, shape, simple, outlines, matches: (text) => text === literal, variables: () => [] }
     }
     return {
       literal: undefined,
       shape,
       simple,
+      outlines,
       matches: () => true,
       variables: (text) => (first.name ? [[first.name, text]] : [])
     }
@@ -51,6 +56,7 @@ export function parseSegment (source: string, routing: Routing): Segment {
     literal: undefined,
     shape,
     simple,
+    outlines,
     matches: (text) => regex.matches(text),
     variables (text) {
       const match = regex.matcher(regex.matches(text) ? text : foldCase(text, routing))
@@ -60,6 +66,17 @@ export function parseSegment (source: string, routing: Routing): Segment {
       )
     }
   }
+}
+
+function outlinesOf (pieces: readonly Piece[]): string[] {
+  let outlines = ['']
+  for (const piece of pieces) {
+    const next = 'text' in piece ? [piece.text] : outlinesOfRegex(piece.expression)
+    // An expression that is not understood might even reach beyond its variable.
+    if (!next) return [GAP]
+    outlines = joinOutlines(outlines, next)
+  }
+  return outlines
 }
 
 function shapeOf (piece: Piece): string {

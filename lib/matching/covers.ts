@@ -1,22 +1,33 @@
 import { type Matcher, methodCovers } from './matcher.js'
+import { MatcherIndex } from './matcher-index.js'
 import { RouteShape } from './route-shape.js'
 import type { Routing } from './routing.js'
+import { Subject } from './subject.js'
 
-/** Whether `earlier` surely takes every request that `later` would. */
-export function covers (earlier: Matcher, later: Matcher, routing: Routing): boolean {
+/** Whether `earlier` surely takes every request that `later` would. A route matcher comes with its shape. */
+function covers (earlier: Matcher, later: Matcher, shape: RouteShape | undefined): boolean {
   if (!methodCovers(earlier.selector.method, later.selector.method)) return false
   if (earlier.matchesEverything || earlier.identity === later.identity) return true
   if (later.literal !== undefined) return earlier.matchesPath?.(later.literal) ?? false
   if (earlier.ant && later.ant) return earlier.ant.covers(later.ant)
-  return (
-    later.selector.kind === 'route' &&
-    earlier.reach(later.selector.method ?? 'GET', new RouteShape(later.selector.pattern, routing)) === 'always'
-  )
+  return shape !== undefined && earlier.reach(later.selector.method ?? 'GET', shape) === 'always'
 }
 
-/** The matchers seen so far, filed by their fixed first segments so that a thousand rules are checked quickly. */
+function subjectOf ({ selector: { method }, literal, ant }: Matcher, shape: RouteShape | undefined): Subject {
+  if (shape) return Subject.allOf(method, shape)
+  return literal === undefined ? Subject.ofPattern(method, ant) : Subject.ofPath(method, literal)
+}
+
+interface Placed {
+  readonly matcher: Matcher
+  readonly place: number
+}
+
+/** The matchers seen so far. */
 export class EarlierMatchers {
-  readonly #byPrefix = new Map<string, Matcher[]>()
+  readonly #index = new MatcherIndex<Placed>([], ({ matcher }) => matcher)
+  /** No clue tells that two expressions or two predicates are the same. */
+  readonly #byIdentity = new Map<unknown, Placed[]>()
   readonly #routing: Routing
 
   constructor (routing: Routing) {
@@ -24,23 +35,37 @@ export class EarlierMatchers {
   }
 
   add (matcher: Matcher): void {
-    const prefix = this.#prefixes(matcher).at(-1) ?? ''
-    const filed = this.#byPrefix.get(prefix)
-    if (filed) filed.push(matcher)
-    else this.#byPrefix.set(prefix, [matcher])
+    const placed = { matcher, place: this.#index.size }
+    const alike = this.#byIdentity.get(matcher.identity) ?? []
+    if (alike.some((each) => each.matcher.selector.method === matcher.selector.method)) return
+    this.#index.add(placed)
+    this.#byIdentity.set(matcher.identity, alike.concat(placed))
   }
 
-  /** The one that leaves nothing for `later`, if any. */
+  /** The first that leaves nothing for `later`, if any. */
+  firstHiding (later: Matcher): Matcher | undefined {
+    return this.#allHiding(later, 1)[0]
+  }
+
+  /** Of those that leave nothing for `later`, the one with the fewest fixed segments at its start. */
   hiding (later: Matcher): Matcher | undefined {
-    return ['', ...this.#prefixes(later)]
-      .flatMap((prefix) => this.#byPrefix.get(prefix) ?? [])
-      .find((earlier) => covers(earlier, later, this.#routing))
+    return this.#allHiding(later, Infinity).sort((a, b) => this.#fixedSegments(a) - this.#fixedSegments(b))[0]
   }
 
-  #prefixes ({ ant, selector }: Matcher): string[] {
+  #allHiding (later: Matcher, most: number): Matcher[] {
+    if (this.#index.size === 0) return []
+    const shape = later.selector.kind === 'route' ? new RouteShape(later.selector.pattern, this.#routing) : undefined
+    const hides = ({ matcher }: Placed): boolean => covers(matcher, later, shape)
+    return this.#index
+      .filter(subjectOf(later, shape), hides, most)
+      .concat(this.#byIdentity.get(later.identity)?.filter(hides) ?? [])
+      .sort((a, b) => a.place - b.place)
+      .map(({ matcher }) => matcher)
+  }
+
+  #fixedSegments ({ ant, selector }: Matcher): number {
     const leading =
       ant?.leading ?? ('pattern' in selector ? new RouteShape(selector.pattern, this.#routing).leading : [])
-    const end = leading.indexOf(undefined)
-    return leading.slice(0, end < 0 ? undefined : end).map((_text, index, all) => all.slice(0, index + 1).join('/'))
+    return leading.includes(undefined) ? leading.indexOf(undefined) : leading.length
   }
 }

@@ -1,8 +1,10 @@
 import { ConfigurationError } from '../errors/configuration.js'
 import { EarlierMatchers } from './covers.js'
 import { compileMatchers, type Matcher } from './matcher.js'
+import { FEW_MATCHERS, MatcherIndex } from './matcher-index.js'
 import type { Routing } from './routing.js'
 import type { Selector } from './selectors.js'
+import { Subject } from './subject.js'
 import type { Target } from './target.js'
 
 export interface Choice<T> {
@@ -34,5 +36,7 @@ export function firstMatch<T> (
     }
     for (const matcher of matchers) earlier.add(matcher)
   }
-  return (target) => rules.find(({ matcher }) => matcher.matches(target))?.value
+  if (rules.length <= FEW_MATCHERS) return (target) => rules.find(({ matcher }) => matcher.matches(target))?.value
+  const index = new MatcherIndex(rules, ({ matcher }) => matcher)
+  return (target) => index.find(Subject.ofRequest(target), ({ matcher }) => matcher.matches(target))?.value
 }

@@ -1,9 +1,13 @@
 import { invalidOption } from '../errors/configuration.js'
 import { isThenable } from '../support/awaitable.js'
 import { AntPattern } from './ant-pattern.js'
-import type { RouteShape } from './route-shape.js'
+import { type Clues, cluesOfAnt, cluesOfOutline, cluesOfPath, kindClue, methodClue } from './clues.js'
+import { FEW_MATCHERS, indexOf } from './matcher-index.js'
+import { GAP, outlinesOfRegex } from './outline.js'
+import { plainRoute, type RouteShape, spellingsOfRoute } from './route-shape.js'
 import { comparablePath, foldCase, type Routing } from './routing.js'
 import { describeSelector, type Selector } from './selectors.js'
+import { Subject } from './subject.js'
 import type { Target } from './target.js'
 
 /** How many of a route's requests a matcher takes. `never` and `always` are sure; `maybe` is the safe answer. */
@@ -25,6 +29,8 @@ interface PathTest {
   readonly matchesEverything?: boolean
   /** Equal for tests that are written alike. */
   readonly identity: unknown
+  /** They must hold for each request that it matches, and for each route that it may reach. */
+  readonly clues: Clues
   /** Missing when the path alone does not decide. */
   matchesPath? (comparable: string): boolean
 }
@@ -39,14 +45,19 @@ export const methodCovers = (declared: string | undefined, method: string | unde
   declared === undefined || declared === method || (declared === 'GET' && method === 'HEAD')
 
 function compileMatcher (selector: Selector, routing: Routing): Matcher {
-  const { test, reachOf, ...paths } = compile(selector, routing)
+  const { test, reachOf, literal, ant, matchesEverything, identity, clues, matchesPath } = compile(selector, routing)
+  const declared = selector.method
   return {
-    ...paths,
+    literal,
+    ant,
+    matchesEverything,
+    identity,
+    clues: declared === undefined ? clues : clues.map((each) => [methodClue(declared)].concat(each)),
+    matchesPath,
     selector,
     description: describeSelector(selector),
-    matches:
-      selector.method === undefined ? test : (target) => methodCovers(selector.method, target.method) && test(target),
-    reach: (method, route) => methodCovers(selector.method, method) ? reachOf(route) : 'never'
+    matches: declared === undefined ? test : (target) => methodCovers(declared, target.method) && test(target),
+    reach: (method, route) => methodCovers(declared, method) ? reachOf(route) : 'never'
   }
 }
 
@@ -54,14 +65,24 @@ export const compileMatchers = (selectors: readonly Selector[], routing: Routing
   selectors.map((selector) => compileMatcher(selector, routing))
 
 export function anyMatches (matchers: readonly Matcher[], target: Target): boolean {
+  if (matchers.length > FEW_MATCHERS) return lookUp(matchers, target) !== undefined
   for (const matcher of matchers) if (matcher.matches(target)) return true
   return false
 }
 
-export function reachOfAny (matchers: readonly Matcher[], method: string, route: RouteShape): Reach {
-  const reaches = matchers.map((matcher) => matcher.reach(method, route))
-  if (reaches.includes('always')) return 'always'
-  return reaches.includes('maybe') ? 'maybe' : 'never'
+const lookUp = (matchers: readonly Matcher[], target: Target): Matcher | undefined =>
+  indexOf(matchers).find(Subject.ofRequest(target), (matcher) => matcher.matches(target))
+
+export function reachOfAny (
+  matchers: readonly Matcher[],
+  method: string,
+  route: RouteShape,
+  reachOf = (matcher: Matcher): Reach => matcher.reach(method, route)
+): Reach {
+  if (matchers.length <= 1) return matchers[0] ? reachOf(matchers[0]) : 'never'
+  const index = indexOf(matchers)
+  if (index.find(Subject.allOf(method, route), (matcher) => reachOf(matcher) === 'always')) return 'always'
+  return index.find(Subject.someOf(method, route), (matcher) => reachOf(matcher) !== 'never') ? 'maybe' : 'never'
 }
 
 function compile (selector: Selector, routing: Routing): Compiled {
@@ -73,6 +94,7 @@ function compile (selector: Selector, routing: Routing): Compiled {
     case 'route': return compileRoute(selector.pattern, routing)
     case 'predicate': return {
       identity: selector.predicate,
+      clues: [[kindClue('predicate')]],
       reachOf: () => 'maybe',
       test ({ request }) {
         const verdict = selector.predicate(request)
@@ -102,6 +124,7 @@ function compileAnt (pattern: string, routing: Routing): Compiled {
     ant,
     literal: ant.literal,
     identity: pattern,
+    clues: cluesOfAnt(ant, 'path'),
     matchesEverything,
     matchesPath,
     test: (target) => ant.matches(target.comparable),
@@ -120,6 +143,7 @@ function compilePath (literal: string): Compiled {
   return {
     literal,
     identity: literal,
+    clues: [cluesOfPath(literal)],
     matchesPath,
     test: (target) => target.comparable === literal,
     reachOf ({ path, pattern }) {
@@ -136,8 +160,10 @@ function compileRegex ({ source, flags }: RegExp, routing: Routing): Compiled {
   const matchesPath = (path: string): boolean =>
     regex.test(path) || (routing.ignoreTrailingSlash && path !== '/' && regex.test(`${path}/`))
   const matchesEverything = /^(\^\(\?:)?\^?(\\\/)?\.\*\$?(\)\$)?$/.test(source)
+  const outlines = outlinesOfRegex(source) ?? [GAP]
   return {
-    identity: String(regex),
+    identity: `regex ${String(regex)}`,
+    clues: matchesEverything ? [[]] : outlines.map((each) => [kindClue('regex')].concat(cluesOfOutline(each, 'path'))),
     matchesEverything,
     matchesPath,
     test: (target) => matchesPath(target.comparable) || (target.path !== target.comparable && matchesPath(target.path)),
@@ -148,19 +174,8 @@ function compileRegex ({ source, flags }: RegExp, routing: Routing): Compiled {
   }
 }
 
-/** A rule for `/users/:id` also means the routes `/users/:id(^\d+)` and `/users/:id?`. */
-const PARAMETER_LIMITS = /(\/:\w+)(?:\(.*?\))?\??(?=\/|$)/g
-
 function compileRoute (pattern: string, routing: Routing): Compiled {
-  const normal = (url: string): string =>
-    foldCase(
-      url
-        .replace(/\/+/g, '/')
-        .replace(/(.)\/$/, '$1')
-        .replace(/\/:\w+/g, '/:'),
-      routing
-    )
-  const wanted = normal(pattern)
+  const wanted = foldCase(plainRoute(pattern), routing)
   // Spring's mvcMatchers take `**` and `{name}`. Here they range over the URLs of routes.
   const ant = /\*\*|\/\{/.test(pattern) ? new AntPattern(pattern.replace(/(.)\/$/, '$1'), routing) : undefined
   const verdicts = new Map<string, boolean>()
@@ -168,12 +183,14 @@ function compileRoute (pattern: string, routing: Routing): Compiled {
   function matchesRoute (url: string): boolean {
     let verdict = verdicts.get(url)
     if (verdict !== undefined) return verdict
-    verdict = ant ? ant.matches(normal(url)) : [url, url.replace(PARAMETER_LIMITS, '$1')].map(normal).includes(wanted)
+    const spellings = spellingsOfRoute(url).map((each) => foldCase(each, routing))
+    verdict = ant ? ant.matches(spellings[0] as string) : spellings.includes(wanted)
     verdicts.set(url, verdict)
     return verdict
   }
   return {
     identity: `route ${wanted}`,
+    clues: ant ? cluesOfAnt(ant, 'route') : [cluesOfOutline(`\n${wanted}\n`, 'route')],
     test: ({ routeUrl }) => routeUrl !== undefined && matchesRoute(routeUrl),
     reachOf: ({ url }) => matchesRoute(url) ? 'always' : 'never'
   }

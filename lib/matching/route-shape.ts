@@ -2,6 +2,19 @@ import { AntPattern } from './ant-pattern.js'
 import { RouteTemplate } from './route-template.js'
 import { comparablePath, type Routing, segmentsOf, trimSlash } from './routing.js'
 
+/** A rule for `/users/:id` also means the routes `/users/:id(^\d+)` and `/users/:id?`. */
+const PARAMETER_LIMITS = /(\/:\w+)(?:\(.*?\))?\??(?=\/|$)/g
+
+/** A route's URL without what tells no routes apart, such as the names of its parameters. */
+export const plainRoute = (url: string): string =>
+  url
+    .replace(/\/+/g, '/')
+    .replace(/(.)\/$/, '$1')
+    .replace(/\/:\w+/g, '/:')
+
+/** The plain URLs by which a route matcher can name a route. */
+export const spellingsOfRoute = (url: string): string[] => [url, url.replace(PARAMETER_LIMITS, '$1')].map(plainRoute)
+
 /** What is known at start-up about the paths that a route can receive. */
 export class RouteShape {
   readonly url: string
@@ -9,8 +22,9 @@ export class RouteShape {
   readonly path: string | undefined
   /** The leading segments: their text, or nothing for a parameter. */
   readonly leading: ReadonlyArray<string | undefined>
+  /** Whether any number of segments may follow those. */
+  readonly isOpenEnded: boolean
   readonly #routing: Routing
-  readonly #isOpenEnded: boolean
   #pattern: AntPattern | undefined
   #template: RouteTemplate | undefined
 
@@ -24,7 +38,7 @@ export class RouteShape {
       .slice(0, end < 0 ? undefined : end)
       .map((segment) => (/[:{}]/.test(segment) ? undefined : segment))
     this.path = end < 0 && !this.leading.includes(undefined) ? comparable : undefined
-    this.#isOpenEnded = end >= 0
+    this.isOpenEnded = end >= 0
     this.#routing = routing
   }
 
@@ -45,7 +59,7 @@ export class RouteShape {
 
   /** False only if the pattern surely matches none of the route's paths. */
   mayFit (pattern: AntPattern): boolean {
-    return pattern.mayMatch(this.leading, this.#isOpenEnded)
+    return pattern.mayMatch(this.leading, this.isOpenEnded)
   }
 
   /** A pattern that matches at least the route's paths. */
@@ -53,7 +67,7 @@ export class RouteShape {
     if (this.#pattern) return this.#pattern
     const start = this.leading.map((text) => `/${text ?? '*'}`).join('')
     const lastSlash = this.url.endsWith('/') ? '/' : ''
-    this.#pattern = new AntPattern(start + (this.#isOpenEnded ? '/**' : lastSlash), this.#routing)
+    this.#pattern = new AntPattern(start + (this.isOpenEnded ? '/**' : lastSlash), this.#routing)
     return this.#pattern
   }
 }

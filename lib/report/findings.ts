@@ -31,10 +31,7 @@ function warnOfOverrides ({ routes, events }: Application, finder: PathFinder): 
     }
     if (route.requirement?.restricts !== false) continue
     // Fastify's HEAD route would repeat what is said of its GET.
-    const paths = route.methods.flatMap((method) => method === 'HEAD' ? [] : finder.pathsOf(route, method))
-    const [rule] = paths.flatMap(({ by, chain }) =>
-      typeof by === 'string' || by.access.condition?.holds(chain?.policy.anonymous ?? null) ? [] : [by]
-    )
+    const [rule] = route.methods.flatMap((method) => method === 'HEAD' ? [] : finder.firstClosed(route, method) ?? [])
     if (!rule) continue
     events.warn(
       'FST_SEC_PERMIT_ALL_OVERRIDDEN',

@@ -60,12 +60,11 @@ function accessOf (paths: readonly Path[], { requirement }: Route): string {
   return special.length === 0 ? last : `${special.join('; ')}; else ${last}`
 }
 
-function csrfOn ({ chain }: Path, route: Route, method: string, finder: PathFinder): Verdict {
-  const reaches = SAFE_METHODS.has(method)
-    ? undefined
-    : chain?.policy.csrf?.ignored.map((matcher) => finder.reach(matcher, method, route.shape))
-  if (!reaches || reaches.includes('always')) return false
-  return reaches.includes('maybe') ? 'depends' : true
+function csrfOn (chain: Path['chain'], route: Route, method: string, finder: PathFinder): Verdict {
+  const csrf = chain?.policy.csrf
+  if (!csrf || SAFE_METHODS.has(method)) return false
+  const reach = finder.reachOfAny(csrf.ignored, method, route.shape)
+  return reach === 'maybe' ? 'depends' : reach === 'never'
 }
 
 export function rowOf (route: Route, method: string, paths: readonly Path[], finder: PathFinder): AccessRow {
@@ -75,6 +74,6 @@ export function rowOf (route: Route, method: string, paths: readonly Path[], fin
     chain: [...new Set(paths.flatMap(({ chain }) => chain?.name ?? []))].join(' or ') || null,
     access: accessOf(paths, route),
     public: verdictOf(paths, route),
-    csrf: common(paths.map((path) => csrfOn(path, route, method, finder)))
+    csrf: common([...new Set(paths.map(({ chain }) => chain))].map((chain) => csrfOn(chain, route, method, finder)))
   }
 }

@@ -4,13 +4,15 @@ import type { FilterChain } from '../chain/filter-chain.js'
 import { describeRule } from '../chain/reasons.js'
 import { describeRoute, type Route } from '../chain/route.js'
 import { ConfigurationError } from '../errors/configuration.js'
+import type { Matcher } from '../matching/matcher.js'
 import type { RouteShape } from '../matching/route-shape.js'
+import { Subject } from '../matching/subject.js'
 import { contextsOf } from '../routes/contexts.js'
 import { coverageOf, type FilterChainProxy } from '../routes/filter-chain-proxy.js'
 import type { Application } from '../routes/route-table.js'
-import { nearMiss } from '../support/near-miss.js'
 import { inspectionOf } from './inspection.js'
 import { installationsOf } from './installations.js'
+import { NearRoutes } from './near-routes.js'
 import { otherShapesOf, PathFinder } from './paths.js'
 
 /**
@@ -19,10 +21,7 @@ import { otherShapesOf, PathFinder } from './paths.js'
  */
 type Evidence = 'catchAll' | 'parameters' | 'route'
 
-const hasSameRule = ({ policy }: FilterChain, { matcher, access }: Rule): boolean =>
-  policy.rules?.all.some(
-    (each) => each.matcher.description === matcher.description && each.access.description === access.description
-  ) ?? false
+const textOf = ({ matcher, access }: Rule): string => `${matcher.description}\n${access.description}`
 
 export function checkRules (proxy: FilterChainProxy, runtime: Application): void {
   const checker = new RuleChecker(proxy, runtime)
@@ -33,17 +32,22 @@ class RuleChecker {
   readonly #proxy: FilterChainProxy
   readonly #runtime: Application
   readonly #finder: PathFinder
+  readonly #nearRoutes: NearRoutes
+  /** The rules of other installations' chains. */
+  readonly #texts = new Map<FilterChain, ReadonlySet<string>>()
 
   constructor (proxy: FilterChainProxy, runtime: Application) {
     this.#proxy = proxy
     this.#runtime = runtime
     this.#finder = new PathFinder(proxy, runtime.routes.all)
+    this.#nearRoutes = new NearRoutes(runtime.routes.all)
   }
 
   check (chain: FilterChain): void {
     const evidence = this.#evidenceIn(chain)
+    const literals = new Map(chain.matchers.toReversed().map((matcher) => [matcher.literal, matcher]))
     for (const route of this.#runtime.routes.all) {
-      if (route.hooked) this.#expectOneChain(chain, route)
+      if (route.hooked) this.#expectOneChain(chain, route, literals)
       else this.#expectUnnamed(chain, route, evidence)
     }
     for (const rule of chain.policy.rules?.all ?? []) {
@@ -54,48 +58,54 @@ class RuleChecker {
 
   #evidenceIn (chain: FilterChain): Map<Rule, Evidence> {
     const evidence = new Map<Rule, Evidence>()
+    const { rules } = chain.policy
     // Nothing is asked about the others.
     const undecided = new Set(
-      chain.policy.rules?.all.filter((rule) => !rule.matcher.matchesEverything && (rule.site || restricts(rule)))
+      rules?.all.filter((rule) => !rule.matcher.matchesEverything && (rule.site || restricts(rule)))
     )
-    for (const route of this.#runtime.routes.all.filter(({ hooked }) => hooked)) {
-      if (undecided.size === 0) break
-      // The preflight route of @fastify/cors matches every path.
-      const methods = route.shape.url === '*' ? route.methods.filter((each) => each !== 'OPTIONS') : route.methods
-      for (const method of methods) {
-        const found = [route.shape, ...otherShapesOf(route)].flatMap((shape) =>
-          this.#bearing(chain, method, shape, route, evidence)
-        )
-        if (found.length === 0 || !coverageOf(this.#proxy, method, route.shape).chains.includes(chain)) continue
-        for (const [rule, kind] of found) {
-          if (kind === 'route') undecided.delete(rule)
-          if (kind === 'route' || (evidence.get(rule) ?? 'catchAll') === 'catchAll') evidence.set(rule, kind)
+    const search = (subjectOf: typeof Subject.someOf, isEnough: (rule: Rule) => boolean): void => {
+      const sift = rules?.index.sieve()
+      for (const route of this.#runtime.routes.all) {
+        if (!sift || undecided.size === 0) return
+        for (const method of this.#methodsIn(chain, route)) {
+          for (const shape of [route.shape, ...otherShapesOf(route)]) {
+            sift(subjectOf(method, shape), (rule) => {
+              const kind = undecided.has(rule) ? this.#bearing(rule, method, shape, route) : undefined
+              if (kind && (kind === 'route' || evidence.get(rule) !== 'parameters')) evidence.set(rule, kind)
+              if (kind === 'route' || (kind && isEnough(rule))) undecided.delete(rule)
+              return !undecided.has(rule)
+            })
+          }
         }
       }
     }
+    // A rule may fit every route with a parameter. Once those that it surely takes are known, one such is enough.
+    search(Subject.allOf, () => false)
+    search(Subject.someOf, (rule) => evidence.get(rule) === 'parameters')
     return evidence
   }
 
-  #bearing (
-    chain: FilterChain,
-    method: string,
-    shape: RouteShape,
-    { servesFiles }: Route,
-    known: Map<Rule, Evidence>
-  ): Array<[Rule, Evidence]> {
-    return (chain.policy.rules?.candidates(shape, method) ?? []).flatMap((rule): Array<[Rule, Evidence]> => {
-      const reach = known.get(rule) === 'route' ? 'never' : this.#finder.reach(rule.matcher, method, shape)
-      if (reach === 'never') return []
-      if (reach === 'always' || rule.matcher.ant?.leading[0] === undefined) return [[rule, 'route']]
-      // Any path may be a file's.
-      return [[rule, shape.isCatchAll && !servesFiles ? 'catchAll' : 'parameters']]
-    })
+  /** The methods by which a route's requests may come to a chain. */
+  #methodsIn (chain: FilterChain, { hooked, methods, shape }: Route): string[] {
+    // The preflight route of @fastify/cors matches every path.
+    return methods.filter((method) =>
+      hooked && (shape.url !== '*' || method !== 'OPTIONS') &&
+      coverageOf(this.#proxy, method, shape).chains.includes(chain)
+    )
+  }
+
+  #bearing ({ matcher }: Rule, method: string, shape: RouteShape, { servesFiles }: Route): Evidence | undefined {
+    const reach = this.#finder.reach(matcher, method, shape)
+    if (reach === 'never') return undefined
+    if (reach === 'always' || matcher.ant?.leading[0] === undefined) return 'route'
+    // Any path may be a file's.
+    return shape.isCatchAll && !servesFiles ? 'catchAll' : 'parameters'
   }
 
   /** A chain for `/admin/` cannot take `/admin`, under which the same handler is reached. */
-  #expectOneChain (chain: FilterChain, route: Route): void {
+  #expectOneChain (chain: FilterChain, route: Route, literals: ReadonlyMap<unknown, Matcher>): void {
     for (const { path } of route.aliases) {
-      const matcher = path === undefined ? undefined : chain.matchers.find(({ literal }) => literal === path)
+      const matcher = path === undefined ? undefined : literals.get(path)
       const isSplit = (method: string): boolean => matcher?.reach(method, route.shape) !== 'never' &&
         !(coverageOf(this.#proxy, method, route.shape).chains.includes(chain) && this.#takes(chain, method, route))
       if (matcher && route.methods.some(isSplit)) {
@@ -109,7 +119,13 @@ class RuleChecker {
   }
 
   #takes ({ matchers }: FilterChain, method: string, { shape }: Route): boolean {
-    return matchers.some((matcher) => this.#finder.reach(matcher, method, shape) !== 'never')
+    return this.#finder.reachOfAny(matchers, method, shape) !== 'never'
+  }
+
+  #hasSameRule (other: FilterChain, rule: Rule): boolean {
+    const texts = this.#texts.get(other) ?? new Set(other.policy.rules?.all.map(textOf))
+    this.#texts.set(other, texts)
+    return texts.has(textOf(rule))
   }
 
   /** For a route that our hooks cannot reach. */
@@ -118,7 +134,7 @@ class RuleChecker {
       .filter(({ fastify }) => contextsOf(route.instance).includes(fastify))
       .flatMap(({ fastify }) => inspectionOf(fastify)?.proxy.chains ?? [])
     const isEnforcedByOther = (rule: Rule): boolean =>
-      others.some((other) => rule.matcher.matchesEverything || hasSameRule(other, rule))
+      others.some((other) => rule.matcher.matchesEverything || this.#hasSameRule(other, rule))
 
     for (const method of route.methods.filter((each) =>
       coverageOf(this.#proxy, each, route.shape).chains.includes(chain)
@@ -148,7 +164,7 @@ class RuleChecker {
   }
 
   #warnIfMistyped (chain: FilterChain, rule: Rule, evidence: Evidence | undefined): void {
-    const meant = evidence && this.#nearRoute(rule)
+    const meant = evidence && this.#nearRoutes.firstFor(rule.matcher.ant?.leading ?? [])
     // What an open rule misses stays closed, and such rules are usual for the files behind a catch-all.
     if (evidence && !meant && (evidence === 'parameters' || !restricts(rule))) return
     const problem = evidence
@@ -159,17 +175,5 @@ class RuleChecker {
       : 'correct its pattern, or remove it.'
     this.#runtime.events.warn('FST_SEC_RULE_UNUSED', `The rule ${describeRule(rule)} ${problem}. Fix: ${remedy}`,
       { chain: chain.name, pattern: rule.matcher.description })
-  }
-
-  /** A route that the rule would match but for a slip in one segment. */
-  #nearRoute ({ matcher }: Rule): Route | undefined {
-    const wanted = matcher.ant?.leading ?? []
-    return this.#runtime.routes.all.find(({ shape: { leading } }) => {
-      const differing = wanted.flatMap((text, index) =>
-        text === undefined || text === leading[index] ? [] : [{ text, other: leading[index] }]
-      )
-      const [{ text = '', other = undefined } = {}] = differing
-      return differing.length === 1 && other !== undefined && other.length > 3 && nearMiss(text, [other]) !== undefined
-    })
   }
 }

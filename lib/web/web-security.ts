@@ -13,7 +13,7 @@ import { spellings, type Spellings } from '../builder/configurer.js'
 import type { FilterChain } from '../chain/filter-chain.js'
 import type { Runtime } from '../chain/runtime.js'
 import { ConfigurationError, invalidOption } from '../errors/configuration.js'
-import { covers } from '../matching/covers.js'
+import { EarlierMatchers } from '../matching/covers.js'
 import { compileMatchers, type Matcher } from '../matching/matcher.js'
 import { requestList, type RequestList, type Selector } from '../matching/selectors.js'
 import type { FilterChainProxy } from '../routes/filter-chain-proxy.js'
@@ -117,11 +117,12 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
   }
 
   #expectReachable (chains: readonly FilterChain[], ignored: readonly Matcher[]): void {
-    const earlier = [...ignored]
+    const earlier = new EarlierMatchers(this.#runtime.routing)
+    for (const matcher of ignored) earlier.add(matcher)
     // A default configurer gives every chain the same rules, and one of them enforces each.
     const enforced = new Set<string>()
     for (const { name, matchers, policy: { rules } } of chains) {
-      const hiding = matchers.map((matcher) => earlier.find((each) => covers(each, matcher, this.#runtime.routing)))
+      const hiding = matchers.map((matcher) => earlier.firstHiding(matcher))
       if (hiding.every(Boolean)) {
         throw new ConfigurationError(
           'FST_SEC_CHAIN_UNREACHABLE',
@@ -130,9 +131,7 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
         )
       }
       for (const { matcher: rule } of rules?.all.filter(restricts) ?? []) {
-        const taker = enforced.has(rule.description)
-          ? undefined
-          : earlier.find((each) => covers(each, rule, this.#runtime.routing))
+        const taker = enforced.has(rule.description) ? undefined : earlier.firstHiding(rule)
         if (taker) {
           throw new ConfigurationError(
             'FST_SEC_RULE_HIDDEN',
@@ -143,7 +142,7 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
         }
         enforced.add(rule.description)
       }
-      earlier.push(...matchers)
+      for (const matcher of matchers) earlier.add(matcher)
     }
   }
 }

@@ -1,0 +1,65 @@
+// Every kind of matcher and pattern. Each names the route of a number, and the entry that is meant for that route.
+// An entry is the arguments of `antMatchers`, unless the kind names another method.
+
+/** Numbers that differ only by how a few words are combined. */
+const combined = (number, between) => [...number.toString(4).padStart(7, '0')].map((digit) => `w${digit}`).join(between)
+const word = (number) =>
+  [...(Math.imul(number + 1, 0x9e3779b1) >>> 0).toString(26).padStart(7, '0')]
+    .map((digit) => String.fromCharCode(97 + parseInt(digit, 26)))
+    .join('')
+
+const plain = (n) => `/area${n}/hello`
+const withId = (n) => `/area${n}/:id`
+const prefix = (n) => [`/area${n}/**`]
+const leadingStar = (n) => [`/*/area${n}/**`]
+const tenant = (n) => `/:tenant/area${n}/hello`
+const LONG = '/api/v1/organisations/current/departments/all/teams'
+
+export const KINDS = {
+  'fixed prefix': { route: plain, entry: prefix },
+  'fixed prefix, :id routes': { route: withId, entry: prefix },
+  'fixed prefix, wildcard routes': { route: (n) => `/area${n}/*`, entry: prefix },
+  'fixed prefix, :id(regex) routes': { route: (n) => `/area${n}/:id(^\\d+$)`, entry: prefix },
+  'fixed prefix, /:tenant routes': { route: (n) => `/:tenant/page${n}`, entry: prefix },
+  'fixed prefix, a plugin for each route': { route: (n) => `/area${n}`, entry: prefix, plugins: true },
+  literal: { route: plain, entry: (n) => [plain(n)] },
+  'literal, /:tenant routes': { route: (n) => `/:tenant/page${n}`, entry: (n) => [`/t${n}/page${n}`] },
+  'long shared prefix': { route: (n) => `${LONG}/t${n}/:id`, entry: (n) => [`${LONG}/t${n}/**`] },
+  'with a method': { route: plain, entry: (n) => ['GET', ...leadingStar(n)], mount: '/v1' },
+  'leading *': { route: tenant, entry: leadingStar },
+  'leading {variable}': { route: tenant, entry: (n) => [`/{tenant}/area${n}/{page}`] },
+  'leading **': { route: tenant, entry: (n) => [`/**/area${n}/**`] },
+  'two segments amid **': { route: (n) => `/a${n}/:id/b`, entry: (n) => [`/**/a${n}/c${n}/**`] },
+  'suffix /**/x.json': { route: (n) => `/data/all/x${n}.json`, entry: (n) => [`/**/x${n}.json`] },
+  'suffix, :id routes': { route: (n) => `/api/area${n}/:id`, entry: (n) => [`/api/**/x${n}.json`] },
+  '*.ext': { route: (n) => `/files/a.e${n}`, entry: (n) => [`/**/*.e${n}`] },
+  'wildcards in a segment': { route: (n) => `/files/a-${n}-b.txt`, entry: (n) => [`/files/*-${n}-?.*`] },
+  '{id:regex}': { route: (n) => `/items/k${n}-1`, entry: (n) => [`/items/{id:k${n}-\\d+}`] },
+  'one {id:regex} in all': { route: (n) => `/items/:id/p${n}`, entry: (n) => [`/items/{id:\\d+}/p${n}`] },
+  'differing late': { route: (n) => `/api/:a/x/:b/y/z${n}`, entry: (n) => [`/api/*/x/*/y/z${n}`] },
+  'differing by combination': { route: (n) => `/${combined(n, '/:p/')}`, entry: (n) => [`/${combined(n, '/*/')}`] },
+  'several patterns in one rule': { route: tenant, entry: leadingStar, list: 'one rule' },
+  'case ignored': { route: tenant, entry: (n) => [`/*/AREA${n}/**`], routerOptions: { caseSensitive: false } },
+  routeMatchers: { by: 'routeMatchers', route: withId, entry: (n) => [withId(n)] },
+  'routeMatchers, leading parameter': { by: 'routeMatchers', route: tenant, entry: (n) => [tenant(n)] },
+  'routeMatchers with **': { by: 'routeMatchers', route: tenant, entry: (n) => [`/**/area${n}/**`] },
+  'regex, text': { by: 'regexMatchers', route: plain, entry: (n) => [`/area${n}/.*`] },
+  'regex, unanchored, flag i': { by: 'regexMatchers', route: plain, entry: (n) => [new RegExp(`AREA${n}\\b`, 'i')] },
+  'regex, alternatives': { by: 'regexMatchers', route: plain, entry: (n) => [`/(zone|area)${n}/\\w+|/old/.*-${n}`] },
+  'regex, :id routes': { by: 'regexMatchers', route: withId, entry: (n) => [`/area${n}/\\d+`] },
+  predicates: { by: 'requestMatchers', route: plain, entry: (n) => [({ url }) => url === plain(n)] },
+  'predicates, permitAll routes': {
+    by: 'requestMatchers', route: plain, entry: (n) => [({ url }) => url === plain(n)], authorize: 'permitAll'
+  },
+  'unused rules': { route: plain, entry: (n) => [`/**/other${n}`] },
+  'rules for a catch-all': { route: (n) => n ? `/${word(n)}` : '/*', entry: (n) => [`/${word(n + 1e6)}/**`] },
+  'authorize on every route': { route: plain, entry: prefix, authorize: { hasRole: 'USER' } },
+  'permitAll on every route': { route: tenant, entry: leadingStar, authorize: 'permitAll' },
+  'ignoring()': { route: tenant, entry: leadingStar, list: 'ignoring' },
+  'ignoring(), regex': { by: 'regexMatchers', route: withId, entry: (n) => [`/area${n}/\\d+`], list: 'ignoring' },
+  'ignoring() beside rules': { route: plain, entry: (n) => [`/**/*.e${n}`], list: 'ignoring', rules: prefix },
+  'matchers of a chain': { route: tenant, entry: leadingStar, list: 'chain' },
+  'CSRF exemptions': { route: tenant, entry: leadingStar, list: 'csrf', method: 'POST' },
+  'channel rules': { route: tenant, entry: leadingStar, list: 'channel' },
+  'CORS patterns': { route: tenant, entry: leadingStar, list: 'cors' }
+}

@@ -1,0 +1,95 @@
+import { type Bucket, ClueTree } from './clue-tree.js'
+import type { Matcher } from './matcher.js'
+import type { Subject } from './subject.js'
+
+/** For a request, so few matchers are cheaper to ask in turn than to look up. */
+export const FEW_MATCHERS = 32
+
+/**
+ * Items in order, each with a matcher. The index only spares the question to those that cannot take a subject:
+ * the caller's test decides on the others.
+ */
+export class MatcherIndex<Item> {
+  readonly #items: Item[] = []
+  readonly #matcherOf: (item: Item) => Matcher
+  readonly #tree = new ClueTree()
+
+  constructor (items: Iterable<Item>, matcherOf: (item: Item) => Matcher) {
+    this.#matcherOf = matcherOf
+    for (const item of items) this.add(item)
+  }
+
+  get size (): number {
+    return this.#items.length
+  }
+
+  add (item: Item): void {
+    const place = this.#items.push(item) - 1
+    for (const clues of this.#matcherOf(item).clues) this.#tree.add({ place, clues })
+  }
+
+  /** The first that passes. Items are tested once each and in order, and none after that one. */
+  find (subject: Subject, test: (item: Item) => boolean): Item | undefined {
+    const cursors = this.#bucketsFor(subject).map((bucket) => ({ bucket, next: 0 }))
+    let tested = -1
+    for (;;) {
+      // The bucket with the lowest place goes on until it passes the lowest of the others.
+      let leader
+      let lowest = Infinity
+      let limit = Infinity
+      for (const cursor of cursors) {
+        const place = cursor.bucket[cursor.next]?.place ?? Infinity
+        limit = Math.min(limit, Math.max(place, lowest))
+        if (place < lowest) leader = cursor
+        lowest = Math.min(lowest, place)
+      }
+      if (!leader) return undefined
+      for (let entry = leader.bucket[leader.next]; entry && entry.place <= limit; entry = leader.bucket[leader.next]) {
+        const item = this.#items[entry.place] as Item
+        if (entry.place > tested && test(item)) return item
+        tested = entry.place
+        leader.next++
+      }
+    }
+  }
+
+  /** Those that pass, in order. */
+  filter (subject: Subject, test: (item: Item) => boolean, most = Infinity): Item[] {
+    const passed: Item[] = []
+    this.find(subject, (item) => test(item) && passed.push(item) >= most)
+    return passed
+  }
+
+  /**
+   * For going through many subjects in search of one for each item. An item for which `isSettled` was true is soon
+   * offered no more, so that those which fit every subject are not asked about each.
+   */
+  sieve (): (subject: Subject, isSettled: (item: Item) => boolean) => void {
+    const left = new Map<Bucket, Bucket>()
+    return (subject, isSettled) => {
+      for (const bucket of this.#bucketsFor(subject)) {
+        const entries = left.get(bucket) ?? bucket
+        if (entries.length > 0) left.set(bucket, entries.filter(({ place }) => !isSettled(this.#items[place] as Item)))
+      }
+    }
+  }
+
+  #bucketsFor (subject: Subject): Bucket[] {
+    const found: Bucket[] = []
+    this.#tree.collect(subject, subject.unknowns, found)
+    return found
+  }
+}
+
+const indexes = new WeakMap<readonly Matcher[], MatcherIndex<Matcher>>()
+
+/** The index of a list that only ever grows. */
+export function indexOf (matchers: readonly Matcher[]): MatcherIndex<Matcher> {
+  let index = indexes.get(matchers)
+  if (!index) {
+    index = new MatcherIndex<Matcher>([], (matcher) => matcher)
+    indexes.set(matchers, index)
+  }
+  while (index.size < matchers.length) index.add(matchers[index.size] as Matcher)
+  return index
+}

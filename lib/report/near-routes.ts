@@ -1,0 +1,100 @@
+import type { Route } from '../chain/route.js'
+import { nearMiss } from '../support/near-miss.js'
+
+/** The most that `nearMiss` forgives. */
+const EDITS = 2
+
+/** A route by one of its segments. */
+interface Word {
+  readonly place: number
+  readonly text: string
+  readonly lower: string
+}
+
+/** Words that start alike, in the order of their routes. */
+interface Words {
+  readonly all: Word[]
+  /** By the next letter, which is empty for those that end here. */
+  next: Map<string, Words> | undefined
+}
+
+function file (groups: Map<string, Words>, key: string, word: Word): void {
+  const group = groups.get(key)
+  if (group) group.all.push(word)
+  else groups.set(key, { all: [word], next: undefined })
+}
+
+function nextOf (words: Words, depth: number): Map<string, Words> {
+  if (words.next) return words.next
+  words.next = new Map()
+  for (const word of words.all) file(words.next, word.lower.charAt(depth), word)
+  return words.next
+}
+
+/** The lowest place below `limit` of a word for which `text` may be a slip, or else `limit`. */
+function firstNear (start: Words, text: string, limit: number): number {
+  const lower = text.toLowerCase()
+  let best = limit
+  function walk (words: Words | undefined, depth: number, at: number, edits: number): void {
+    if (!words || (words.all[0] as Word).place >= best) return
+    const next = nextOf(words, depth)
+    const letter = lower.charAt(at)
+    if (letter === '') {
+      const near = next.get('')?.all.find((word) => nearMiss(text, [word.text]) !== undefined)
+      best = Math.min(best, near?.place ?? best)
+    } else {
+      walk(next.get(letter), depth + 1, at + 1, edits)
+    }
+    if (edits === 0) return
+    if (letter !== '') walk(words, depth, at + 1, edits - 1)
+    for (const [other, rest] of next) {
+      if (other === '' || other === letter) continue
+      walk(rest, depth + 1, at, edits - 1)
+      if (letter !== '') walk(rest, depth + 1, at + 1, edits - 1)
+      if (other === lower[at + 1]) walk(nextOf(rest, depth + 1).get(letter), depth + 2, at + 2, edits - 1)
+    }
+  }
+  walk(start, 0, 0, EDITS)
+  return best
+}
+
+type Segments = ReadonlyArray<string | undefined>
+
+const keyOf = (segments: Segments, indexes: readonly number[]): string =>
+  indexes.map((index) => segments[index]).join('/')
+
+/** Finds the route that a rule would match but for a slip in one segment, without holding it against each. */
+export class NearRoutes {
+  readonly #routes: readonly Route[]
+  /** By which segment may differ and which must not, and then by the texts of the latter. */
+  readonly #groups = new Map<string, Map<string, Words>>()
+
+  constructor (routes: readonly Route[]) {
+    this.#routes = routes
+  }
+
+  firstFor (wanted: Segments): Route | undefined {
+    const fixed = wanted.flatMap((text, index) => text === undefined ? [] : [index])
+    let place = this.#routes.length
+    for (const slip of fixed) {
+      const others = fixed.filter((index) => index !== slip)
+      const words = this.#groupsBy(slip, others).get(keyOf(wanted, others))
+      if (words) place = firstNear(words, wanted[slip] as string, place)
+    }
+    return this.#routes[place]
+  }
+
+  #groupsBy (slip: number, others: readonly number[]): Map<string, Words> {
+    const name = `${slip} ${others.join()}`
+    const known = this.#groups.get(name)
+    if (known) return known
+    const groups = new Map<string, Words>()
+    for (const [place, { shape: { leading } }] of this.#routes.entries()) {
+      const text = leading[slip]
+      if (text === undefined || text.length <= 3 || others.some((index) => leading[index] === undefined)) continue
+      file(groups, keyOf(leading, others), { place, text, lower: text.toLowerCase() })
+    }
+    this.#groups.set(name, groups)
+    return groups
+  }
+}
