@@ -1,7 +1,9 @@
 // As many routes as entries of one kind, or the same routes on bare Fastify.
 import Fastify from 'fastify'
-import { hello, PASSWORD, SECRET } from './common.js'
+import { hello, PASSWORD, SECRET, USERNAME } from './common.js'
 import { KINDS } from './rule-kinds.js'
+
+const USER = { username: USERNAME, password: `{noop}${PASSWORD}`, authorities: ['ROLE_USER'] }
 
 const numbers = (count) => Array.from({ length: count }, (_none, number) => number)
 
@@ -21,9 +23,7 @@ function configurerOf ({ by = 'antMatchers', entry, list = 'rules', rules }, cou
   return {
     secret: SECRET,
     authentication (auth) {
-      auth.userDetailsService({
-        loadUserByUsername: async (username) => ({ username, password: `{noop}${PASSWORD}`, authorities: ['ROLE_USER'] })
-      })
+      auth.userDetailsService({ loadUserByUsername: async () => ({ ...USER }) })
     },
     web (web) {
       if (list === 'ignoring') addTo(web.ignoring())
@@ -38,12 +38,11 @@ function configurerOf ({ by = 'antMatchers', entry, list = 'rules', rules }, cou
   }
 }
 
-/** `plugin` is missing for bare Fastify. */
-export async function createWith (plugin, { kind: name = 'fixed prefix', routes, rules = routes }) {
+export async function create ({ kind: name = 'fixed prefix', routes, rules = routes, bare }) {
   const kind = KINDS[name]
   const { route, method = 'GET', mount = '', authorize, routerOptions = {} } = kind
   const app = Fastify({ routerOptions, pluginTimeout: 0 })
-  if (plugin) await app.register(plugin, configurerOf(kind, rules))
+  if (!bare) await app.register(import('../../dist/lib/index.js'), configurerOf(kind, rules))
   for (const number of numbers(routes)) {
     const url = mount + route(number)
     if (kind.plugins) app.register(async (child) => child.get('/', hello), { prefix: url })

@@ -1,5 +1,6 @@
 // Every kind of matcher and pattern. Each names the route of a number, and the entry that is meant for that route.
 // An entry is the arguments of `antMatchers`, unless the kind names another method.
+// Under `fitsAll`, start-up must assume that each entry takes some of the requests of each route.
 
 /** Numbers that differ only by how a few words are combined. */
 const combined = (number, between) => [...number.toString(4).padStart(7, '0')].map((digit) => `w${digit}`).join(between)
@@ -13,6 +14,7 @@ const withId = (n) => `/area${n}/:id`
 const prefix = (n) => [`/area${n}/**`]
 const leadingStar = (n) => [`/*/area${n}/**`]
 const tenant = (n) => `/:tenant/area${n}/hello`
+const predicates = { by: 'requestMatchers', entry: (n) => [({ url }) => url === plain(n)], fitsAll: true }
 const LONG = '/api/v1/organisations/current/departments/all/teams'
 
 export const KINDS = {
@@ -20,7 +22,7 @@ export const KINDS = {
   'fixed prefix, :id routes': { route: withId, entry: prefix },
   'fixed prefix, wildcard routes': { route: (n) => `/area${n}/*`, entry: prefix },
   'fixed prefix, :id(regex) routes': { route: (n) => `/area${n}/:id(^\\d+$)`, entry: prefix },
-  'fixed prefix, /:tenant routes': { route: (n) => `/:tenant/page${n}`, entry: prefix },
+  'fixed prefix, /:tenant routes': { route: (n) => `/:tenant/page${n}`, entry: prefix, fitsAll: true },
   'fixed prefix, a plugin for each route': { route: (n) => `/area${n}`, entry: prefix, plugins: true },
   literal: { route: plain, entry: (n) => [plain(n)] },
   'literal, /:tenant routes': { route: (n) => `/:tenant/page${n}`, entry: (n) => [`/t${n}/page${n}`] },
@@ -28,10 +30,11 @@ export const KINDS = {
   'with a method': { route: plain, entry: (n) => ['GET', ...leadingStar(n)], mount: '/v1' },
   'leading *': { route: tenant, entry: leadingStar },
   'leading {variable}': { route: tenant, entry: (n) => [`/{tenant}/area${n}/{page}`] },
-  'leading **': { route: tenant, entry: (n) => [`/**/area${n}/**`] },
+  'leading **': { route: (n) => `/v1/area${n}/hello`, entry: (n) => [`/**/area${n}/**`] },
+  'leading **, /:tenant routes': { route: tenant, entry: (n) => [`/**/area${n}/**`], fitsAll: true },
   'two segments amid **': { route: (n) => `/a${n}/:id/b`, entry: (n) => [`/**/a${n}/c${n}/**`] },
   'suffix /**/x.json': { route: (n) => `/data/all/x${n}.json`, entry: (n) => [`/**/x${n}.json`] },
-  'suffix, :id routes': { route: (n) => `/api/area${n}/:id`, entry: (n) => [`/api/**/x${n}.json`] },
+  'suffix, :id routes': { route: (n) => `/api/area${n}/:id`, entry: (n) => [`/api/**/x${n}.json`], fitsAll: true },
   '*.ext': { route: (n) => `/files/a.e${n}`, entry: (n) => [`/**/*.e${n}`] },
   'wildcards in a segment': { route: (n) => `/files/a-${n}-b.txt`, entry: (n) => [`/files/*-${n}-?.*`] },
   '{id:regex}': { route: (n) => `/items/k${n}-1`, entry: (n) => [`/items/{id:k${n}-\\d+}`] },
@@ -46,17 +49,17 @@ export const KINDS = {
   'regex, text': { by: 'regexMatchers', route: plain, entry: (n) => [`/area${n}/.*`] },
   'regex, unanchored, flag i': { by: 'regexMatchers', route: plain, entry: (n) => [new RegExp(`AREA${n}\\b`, 'i')] },
   'regex, alternatives': { by: 'regexMatchers', route: plain, entry: (n) => [`/(zone|area)${n}/\\w+|/old/.*-${n}`] },
-  'regex, :id routes': { by: 'regexMatchers', route: withId, entry: (n) => [`/area${n}/\\d+`] },
-  predicates: { by: 'requestMatchers', route: plain, entry: (n) => [({ url }) => url === plain(n)] },
-  'predicates, permitAll routes': {
-    by: 'requestMatchers', route: plain, entry: (n) => [({ url }) => url === plain(n)], authorize: 'permitAll'
-  },
+  'regex, :id routes': { by: 'regexMatchers', route: withId, entry: (n) => [`/area${n}/\\d+`], fitsAll: true },
+  predicates: { ...predicates, route: plain },
+  'predicates, permitAll routes': { ...predicates, route: plain, authorize: 'permitAll' },
   'unused rules': { route: plain, entry: (n) => [`/**/other${n}`] },
   'rules for a catch-all': { route: (n) => n ? `/${word(n)}` : '/*', entry: (n) => [`/${word(n + 1e6)}/**`] },
   'authorize on every route': { route: plain, entry: prefix, authorize: { hasRole: 'USER' } },
   'permitAll on every route': { route: tenant, entry: leadingStar, authorize: 'permitAll' },
   'ignoring()': { route: tenant, entry: leadingStar, list: 'ignoring' },
-  'ignoring(), regex': { by: 'regexMatchers', route: withId, entry: (n) => [`/area${n}/\\d+`], list: 'ignoring' },
+  'ignoring(), regex': {
+    by: 'regexMatchers', route: withId, entry: (n) => [`/area${n}/\\d+`], list: 'ignoring', fitsAll: true
+  },
   'ignoring() beside rules': { route: plain, entry: (n) => [`/**/*.e${n}`], list: 'ignoring', rules: prefix },
   'matchers of a chain': { route: tenant, entry: leadingStar, list: 'chain' },
   'CSRF exemptions': { route: tenant, entry: leadingStar, list: 'csrf', method: 'POST' },

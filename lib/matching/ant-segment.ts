@@ -23,8 +23,18 @@ type Piece = { text: string } | { expression: string, name?: string | undefined 
 const UNCONSTRAINED = '.*'
 const PIECES = /\*+|\?|\{((?:\\.|\{[^{}]*\}|[^{}\\])+)\}|[^*?{}]+|[{}]/gsu
 
+/** Many patterns have a segment such as `{id:\d+}` in common, and an expression is costly to compile and to keep. */
+const parsed = new WeakMap<Routing, Map<string, Segment>>()
+
 /** Throws a SyntaxError for a malformed variable. */
 export function parseSegment (source: string, routing: Routing): Segment {
+  const known = parsed.get(routing) ?? new Map<string, Segment>()
+  const segment = known.get(source) ?? compileSegment(source, routing)
+  parsed.set(routing, known.set(source, segment))
+  return segment
+}
+
+function compileSegment (source: string, routing: Routing): Segment {
   const pieces = [...source.matchAll(PIECES)].map(([piece, variable]) => parsePiece(piece, variable, routing))
   const shape = pieces.map(shapeOf).join('')
   const simple = !shape.includes('\x02')

@@ -71,6 +71,6 @@ export function cluesOfAnt ({ tokens, ending }: AntPattern, view: View): Clues {
     const choices = token ? cluesOfSegment(token, indexOf(index), view) : [[]]
     if (mayCombine(clues, choices)) clues = clues.flatMap((start) => choices.map((end) => start.concat(end)))
   }
-  if (first >= 0) return clues
-  return clues.map((each) => each.concat(clue(view, 'length', 0, lengthCode(tokens.length, ending))))
+  const length = first < 0 ? [clue(view, 'length', 0, lengthCode(tokens.length, ending))] : []
+  return clues.map((each) => each.concat(length))
 }

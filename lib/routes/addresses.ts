@@ -27,7 +27,7 @@ function watchUrls (options: Options): Urls {
   return () => options.routePath === '/' ? [previous, current] : [current]
 }
 
-const methodsOf = ({ method }: Options): string[] => [method].flat()
+const methodsOf = ({ method }: Options): string[] => Array.isArray(method) ? [...method] : [method]
 
 /** Finds out where routes really are. */
 export class Addresses {

@@ -58,9 +58,9 @@ export class RouteTable {
     const add = this.#add.bind(this)
     fastify.addHook('onRoute', function (options) {
       const route = add(options, this, true)
-      // A copy, since routes may share one config object.
-      options.config = { ...options.config, [STAMP]: route } as Config
-      route.errorHandler = translating(options.errorHandler)
+      // A copy, since routes may share one config object. After a spread, V8 would make a class for each.
+      options.config = Object.assign({}, options.config, { [STAMP]: route })
+      route.errorHandler = options.errorHandler ? translating(options.errorHandler) : translateOnly
       options.errorHandler = route.errorHandler
     })
     // Routes out there get none of our hooks.
@@ -115,3 +115,5 @@ function translating (own: RouteOptions['errorHandler']): RouteOptions['errorHan
     return own ? own.call(this, error, request, reply) : Promise.reject(error)
   }
 }
+
+const translateOnly = translating(undefined)
