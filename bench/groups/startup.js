@@ -7,9 +7,10 @@ const CHILD = fileURLToPath(new URL('../servers/many-rules-start.js', import.met
 const COUNT = 4000
 const BASE = 'fixed prefix'
 
-const start = (settings) => JSON.parse(
-  execFileSync(process.execPath, ['--expose-gc', '--no-warnings', CHILD, JSON.stringify(settings)], { encoding: 'utf8' })
-)
+function start (settings) {
+  const words = ['--expose-gc', '--no-warnings', CHILD, JSON.stringify(settings)]
+  return JSON.parse(execFileSync(process.execPath, words, { encoding: 'utf8' }))
+}
 
 /** Gives for each of the settings the medians of its figures. */
 function measure (allSettings, repeats) {
@@ -38,7 +39,7 @@ export async function startup ({ repeats }) {
   // The router's own time depends on the routes, so bare Fastify gets each set of them once.
   const kinds = Object.keys(KINDS)
   const twinOf = (kind) => kinds.find((other) =>
-    ['route', 'method', 'mount', 'plugins', 'routerOptions'].every((key) => KINDS[other][key] === KINDS[kind][key])
+    ['route', 'method', 'mount', 'routerOptions'].every((key) => KINDS[other][key] === KINDS[kind][key])
   )
   const twins = [...new Set(kinds.map(twinOf))]
   const bare = measure(twins.map((kind) => ({ kind, routes: COUNT, bare: true })), repeats)

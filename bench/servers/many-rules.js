@@ -44,9 +44,7 @@ export async function create ({ kind: name = 'fixed prefix', routes, rules = rou
   const app = Fastify({ routerOptions, pluginTimeout: 0 })
   if (!bare) await app.register(import('../../dist/lib/index.js'), configurerOf(kind, rules))
   for (const number of numbers(routes)) {
-    const url = mount + route(number)
-    if (kind.plugins) app.register(async (child) => child.get('/', hello), { prefix: url })
-    else app.route({ method, url, handler: hello, ...authorize && { authorize } })
+    app.route({ method, url: mount + route(number), handler: hello, ...authorize && { authorize } })
   }
   return app
 }

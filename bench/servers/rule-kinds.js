@@ -23,7 +23,6 @@ export const KINDS = {
   'fixed prefix, wildcard routes': { route: (n) => `/area${n}/*`, entry: prefix },
   'fixed prefix, :id(regex) routes': { route: (n) => `/area${n}/:id(^\\d+$)`, entry: prefix },
   'fixed prefix, /:tenant routes': { route: (n) => `/:tenant/page${n}`, entry: prefix, fitsAll: true },
-  'fixed prefix, a plugin for each route': { route: (n) => `/area${n}`, entry: prefix, plugins: true },
   literal: { route: plain, entry: (n) => [plain(n)] },
   'literal, /:tenant routes': { route: (n) => `/:tenant/page${n}`, entry: (n) => [`/t${n}/page${n}`] },
   'long shared prefix': { route: (n) => `${LONG}/t${n}/:id`, entry: (n) => [`${LONG}/t${n}/**`] },
