@@ -23,6 +23,24 @@ type Evidence = 'catchAll' | 'parameters' | 'route'
 
 const textOf = ({ matcher, access }: Rule): string => `${matcher.description}\n${access.description}`
 
+interface Arrival {
+  readonly route: Route
+  readonly method: string
+}
+
+/** For each chain, the routes and methods whose requests may come to it. */
+function arrivalsOf (proxy: FilterChainProxy, routes: readonly Route[]): Map<FilterChain, Arrival[]> {
+  const arrivals = new Map<FilterChain, Arrival[]>(proxy.chains.map((chain) => [chain, []]))
+  for (const route of routes.filter(({ hooked }) => hooked)) {
+    for (const method of route.methods) {
+      // The preflight route of @fastify/cors matches every path.
+      if (route.shape.url === '*' && method === 'OPTIONS') continue
+      for (const chain of coverageOf(proxy, method, route.shape).chains) arrivals.get(chain)?.push({ route, method })
+    }
+  }
+  return arrivals
+}
+
 export function checkRules (proxy: FilterChainProxy, runtime: Application): void {
   const checker = new RuleChecker(proxy, runtime)
   for (const chain of proxy.chains) checker.check(chain)
@@ -35,6 +53,7 @@ class RuleChecker {
   readonly #nearRoutes: NearRoutes
   /** The rules of other installations' chains. */
   readonly #texts = new Map<FilterChain, ReadonlySet<string>>()
+  #arrivals: ReadonlyMap<FilterChain, readonly Arrival[]> | undefined
 
   constructor (proxy: FilterChainProxy, runtime: Application) {
     this.#proxy = proxy
@@ -64,19 +83,18 @@ class RuleChecker {
       rules?.all.filter((rule) => !rule.matcher.matchesEverything && (rule.site || restricts(rule)))
     )
     const search = (subjectOf: typeof Subject.someOf, isEnough: (rule: Rule) => boolean): void => {
-      const sift = rules?.index.sieve()
-      for (const route of this.#runtime.routes.all) {
-        if (!sift || undecided.size === 0) return
-        for (const method of this.#methodsIn(chain, route)) {
-          for (const shape of [route.shape, ...otherShapesOf(route)]) {
-            sift(subjectOf(method, shape), (rule) => {
-              const kind = undecided.has(rule) ? this.#bearing(rule, method, shape, route) : undefined
-              if (kind && (kind === 'route' || evidence.get(rule) !== 'parameters')) evidence.set(rule, kind)
-              if (kind === 'route' || (kind && isEnough(rule))) undecided.delete(rule)
-              return !undecided.has(rule)
-            })
-          }
+      if (!rules || undecided.size === 0) return
+      const sift = rules.index.sieve()
+      for (const { route, method } of this.#arrivalsAt(chain)) {
+        for (const shape of [route.shape, ...otherShapesOf(route)]) {
+          sift(subjectOf(method, shape), (rule) => {
+            const kind = undecided.has(rule) ? this.#bearing(rule, method, shape, route) : undefined
+            if (kind && (kind === 'route' || evidence.get(rule) !== 'parameters')) evidence.set(rule, kind)
+            if (kind === 'route' || (kind && isEnough(rule))) undecided.delete(rule)
+            return !undecided.has(rule)
+          })
         }
+        if (undecided.size === 0) return
       }
     }
     // A rule may fit every route with a parameter. Once those that it surely takes are known, one such is enough.
@@ -85,13 +103,9 @@ class RuleChecker {
     return evidence
   }
 
-  /** The methods by which a route's requests may come to a chain. */
-  #methodsIn (chain: FilterChain, { hooked, methods, shape }: Route): string[] {
-    // The preflight route of @fastify/cors matches every path.
-    return methods.filter((method) =>
-      hooked && (shape.url !== '*' || method !== 'OPTIONS') &&
-      coverageOf(this.#proxy, method, shape).chains.includes(chain)
-    )
+  #arrivalsAt (chain: FilterChain): readonly Arrival[] {
+    this.#arrivals ??= arrivalsOf(this.#proxy, this.#runtime.routes.all)
+    return this.#arrivals.get(chain) ?? []
   }
 
   #bearing ({ matcher }: Rule, method: string, shape: RouteShape, { servesFiles }: Route): Evidence | undefined {
