@@ -50,7 +50,10 @@ export async function signIn ({ origin }, count) {
   return users
 }
 
-/** Sends `count` GET requests over kept-alive connections. Any answer but 200 fails the run. */
+/**
+ * Sends `count` GET requests over kept-alive connections, and gives the milliseconds of each.
+ * Any answer but 200 fails the run.
+ */
 export async function load ({ origin }, path, count, headersOf = () => ({})) {
   const agent = new Agent({ keepAlive: true })
   const { hostname, port } = new URL(origin)
@@ -62,10 +65,16 @@ export async function load ({ origin }, path, count, headersOf = () => ({})) {
   })
 
   let sent = 0
+  const latencies = []
   try {
     await Promise.all(Array.from({ length: CONNECTIONS }, async () => {
-      while (sent < count) await send(headersOf(sent++))
+      while (sent < count) {
+        const began = performance.now()
+        await send(headersOf(sent++))
+        latencies.push(performance.now() - began)
+      }
     }))
+    return latencies
   } finally {
     agent.destroy()
   }

@@ -1,14 +1,16 @@
 // The application under load. It runs in a process of its own, and answers its parent's questions.
 import { once } from 'node:events'
-import Sqlite from 'better-sqlite3'
 import Fastify from 'fastify'
-import securityPlugin, { memoryStore, sqlStore } from '../../dist/lib/index.js'
+import securityPlugin from '../../dist/lib/index.js'
 import { accountOf, SessionId } from '../../dist/modules/lib/stores/session-id.js'
+import { STORES } from './stores.js'
 
-const { file, limits } = JSON.parse(process.argv[2])
-const database = file && new Sqlite(file)
-database?.pragma('journal_mode = wal')
-const store = database ? sqlStore(database) : memoryStore(limits)
+const BATCH_SIZE = 20_000
+/** A prime, which spreads a few reads over all the copies. */
+const STRIDE = 7919
+
+const { kind = 'memory', ...settings } = JSON.parse(process.argv[2])
+const { store, copy, room, cpu: storeCpu } = await STORES[kind](settings)
 
 const app = Fastify()
 await app.register(securityPlugin, {
@@ -25,40 +27,44 @@ await app.register(securityPlugin, {
 })
 app.get('/me', async (request) => request.authentication.name)
 
+function copyAt (index) {
+  const account = accountOf(`copy${index}`)
+  return [new SessionId(account).key, account]
+}
+
+function* batchesOf (count) {
+  for (let first = 0; first < count; first += BATCH_SIZE) {
+    yield Array.from({ length: Math.min(BATCH_SIZE, count - first) }, (_, index) => copyAt(first + index))
+  }
+}
+
 /** Adds copies of a real login, each under an account of its own. Real logins would take too long. */
 async function addCopies ({ of, count }) {
-  const [{ key, session }] = await store.listSessions(accountOf(of))
-  const insert =
-    database?.prepare(`insert into fastify_security_sessions
-      (id, account, version, evicted, last_seen_at, expires_at, revision, login)
-    select ?, ?, version, evicted, last_seen_at, expires_at, revision, login
-      from fastify_security_sessions where id = ?`)
-  const first = accountOf('copy0')
-
-  function fill () {
-    for (let index = 0; index < count; index++) {
-      const account = accountOf(`copy${index}`)
-      const id = new SessionId(account).key
-      if (insert) insert.run(id, account, key)
-      else store.createSession(id, { ...session, login: { ...session.login, account } })
-    }
+  const [original] = await store.listSessions(accountOf(of))
+  await copy(original, batchesOf(count))
+  for (const [, account] of [copyAt(0), copyAt(count - 1)]) {
+    if ((await store.listSessions(account)).length !== 1) throw new Error('The store has no room for the copies')
   }
-
-  if (database) {
-    const usual = database.pragma('cache_size', { simple: true })
-    database.pragma('cache_size = -500000')
-    database.transaction(fill)()
-    database.pragma('wal_checkpoint(truncate)')
-    database.pragma(`cache_size = ${usual}`)
-  } else {
-    fill()
-  }
-  if ((await store.listSessions(first)).length !== 1) throw new Error('The store has no room for the copies')
   return count
+}
+
+/** The microseconds of each of some reads, one at a time, of copies that no request has used. */
+async function timeReads ({ copies, first, count }) {
+  const times = []
+  for (let index = first; index < first + count; index++) {
+    const [key] = copyAt(index * STRIDE % copies)
+    const began = performance.now()
+    if (!await store.readSession(key)) throw new Error('A copy is missing')
+    times.push(1000 * (performance.now() - began))
+  }
+  return times
 }
 
 const answers = {
   addCopies,
+  timeReads,
+  room,
+  storeCpu: async () => await storeCpu?.() ?? null,
   cpu () {
     const { user, system } = process.cpuUsage()
     return user + system
