@@ -1,5 +1,5 @@
 // Lets the login throttle count by the account that a source found, which only that source's provider learns.
-import type { Credentials } from '../../types/authentication.js'
+import type { AuthenticationProvider, Credentials } from '../../types/authentication.js'
 
 /** Whether a password may be checked against this account. If not, the login must fail like a wrong password. */
 export type AccountLimit = (source: object, account: string, accountId?: string) => Promise<boolean>
@@ -15,3 +15,14 @@ export const mayCheckPassword = async (
   credentials: Credentials,
   ...account: Parameters<AccountLimit>
 ): Promise<boolean> => (await limits.get(credentials)?.(...account)) ?? true
+
+/** By the method, so that a provider that the application has wrapped or patched does not count. */
+const askingFirst = new WeakSet<object>()
+
+/** Marks a provider that does nothing with a password until `mayCheckPassword` has answered. */
+export function askingLimitFirst (provider: AuthenticationProvider): AuthenticationProvider {
+  askingFirst.add(provider.authenticate)
+  return provider
+}
+
+export const asksLimitFirst = (provider: AuthenticationProvider): boolean => askingFirst.has(provider.authenticate)

@@ -5,6 +5,7 @@ import type {
 import { redact } from '../errors/redact.js'
 import { AuthenticationError, RequestError, unavailable } from '../errors/refusals.js'
 import { orElse } from '../support/awaitable.js'
+import { asksLimitFirst } from './account-limit.js'
 import { erased, provenanceOf, toAuthentication, vouch } from './authentication.js'
 import { attemptedName, isWellFormedPassword, secretsOf } from './credentials.js'
 import { badCredentials, isAccountStatus, providerNotFound } from './failures.js'
@@ -47,6 +48,13 @@ export class ProviderManager implements AuthenticationManager {
     const own = registrations.map(({ source }) => source)
     if (parent instanceof ProviderManager) return [...own, ...parent.sources]
     return parent ? [...own, parent] : own
+  }
+
+  /** Whether all of them leave a password alone until the account's limit has answered. */
+  get asksLimitFirst (): boolean {
+    const { registrations, parent } = this.#settings
+    const doesParent = !parent || (parent instanceof ProviderManager && parent.asksLimitFirst)
+    return doesParent && registrations.every(({ provider }) => asksLimitFirst(provider))
   }
 
   async authenticate (credentials: Credentials): Promise<UserAuthentication> {

@@ -11,6 +11,8 @@ export interface Guess {
   readonly username: string
   /** What is guessed at: the password that the chain's sources check, or a secret of another kind, by its name. */
   readonly target: Credentials | string
+  /** Whether the password is left alone until the account's limit has answered. */
+  readonly asksLimitFirst?: boolean
 }
 
 /** A guard that sees guesses alone. */

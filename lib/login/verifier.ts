@@ -8,7 +8,7 @@ import {
 } from '../authentication/authentication.js'
 import { isUsername, isWellFormedPassword } from '../authentication/credentials.js'
 import { badCredentials, providerNotFound, statusFailure } from '../authentication/failures.js'
-import type { ProviderManager } from '../authentication/provider-manager.js'
+import { ProviderManager } from '../authentication/provider-manager.js'
 import { findUser, loadUser } from '../authentication/users/load-user.js'
 import type { Exchange } from '../chain/exchange.js'
 import type { Guess } from '../chain/login-steps.js'
@@ -52,7 +52,9 @@ export class Verifier {
     const isForSources = isPassword && !mechanism.verify
     const target = isForSources ? credentials : this.#nameOfSecret(exchange, mechanism)
     if (isPassword ? isWellFormedPassword(credentials) : isUsername(credentials.username)) {
-      return { verify, guess: { request, username: credentials.username as string, target } }
+      const { manager = this.#manager } = mechanism
+      const asksLimitFirst = isForSources && manager instanceof ProviderManager && manager.asksLimitFirst
+      return { verify, guess: { request, username: credentials.username as string, target, asksLimitFirst } }
     }
     // Malformed credentials fail unchecked and are no guess. Counted, they could flood the counters for free.
     // The manager refuses a password itself, and tells its publisher.

@@ -1,4 +1,5 @@
 import type { Awaitable } from '../../types/common.js'
+import type { Write } from '../stores/combined.js'
 import { Records } from '../stores/records.js'
 import type { Store } from '../stores/store.js'
 import { andThen } from '../support/awaitable.js'
@@ -17,8 +18,8 @@ export class EndedSessions {
     this.#records = new Records(store, 'ended')
   }
 
-  noteReplaced (id: string): Promise<void> {
-    return this.#records.put(id, { how: 'replaced' }, Date.now() + IN_FLIGHT_MS)
+  replacedNote (id: string): Write {
+    return this.#records.writing(id, { how: 'replaced' }, Date.now() + IN_FLIGHT_MS)
   }
 
   noteSignedOut (id: string, lifeMs: number): Promise<void> {

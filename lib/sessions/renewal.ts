@@ -123,12 +123,8 @@ export class Renewal {
     const { sent } = this.#session
     const { login } = stored
     const proposed = SessionId.random(login && shardOf(login.account))
-    // Early, since a step that fails after the cap has evicted a session could not bring that one back.
-    const mayBeRefused = cap?.preventsLogin === true
-    if (isNoted && !mayBeRefused) await sent.noteReplaced()
-    const admission = await replacement.create(proposed, stored, cap)
+    const admission = await replacement.replace(proposed, stored, cap, isNoted ? sent.replacedNote() : undefined)
     if (!admission.admitted) return admission
-    if (isNoted && mayBeRefused) await sent.noteReplaced()
     sent.isReplacedHere = true
 
     const id = await replacement.takeOver(proposed, { keepData, signedIn: login !== undefined })

@@ -1,3 +1,4 @@
+import { replaceSession, type Write } from '../stores/combined.js'
 import type { SessionId } from '../stores/session-id.js'
 import type { Admission, SessionCap, Store, StoredSession } from '../stores/store.js'
 import type { Carrier } from './carrier.js'
@@ -26,20 +27,23 @@ export class Replacement {
     this.#previous = previous
   }
 
-  async create (
-    id: SessionId,
+  /** Stores the new session and ends the earlier one, unless the cap refuses. */
+  async replace (
+    { key }: SessionId,
     session: StoredSession,
-    cap: Omit<SessionCap, 'replaces'> | undefined
+    cap: Omit<SessionCap, 'replaces'> | undefined,
+    note: Write | undefined
   ): Promise<Admission> {
-    this.#created.push(id.key)
-    return await this.#store.createSession(id.key, session, cap && { ...cap, replaces: this.#previous?.id.key })
+    const previous = this.#previous?.id.key
+    this.#created.push(key)
+    this.#mayHaveDeleted = true
+    const succession = { key, session, cap: cap && { ...cap, replaces: previous }, previous, note }
+    return await replaceSession(this.#store, succession)
   }
 
-  /** Ends the earlier session, and returns the id that the new one really took. */
+  /** Gives the client the new session, and returns the id that it really took. */
   async takeOver (proposed: SessionId, next: { keepData: boolean, signedIn: boolean }): Promise<SessionId> {
     await endAlternatives(this.#store, this.#carrier)
-    this.#mayHaveDeleted = true
-    if (this.#previous) await this.#store.deleteSession(this.#previous.id.key)
     this.#mayHaveSwitched = true
     const id = await this.#carrier.switchTo(proposed, next)
     if (id === proposed) return id

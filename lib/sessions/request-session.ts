@@ -185,7 +185,8 @@ export class RequestSession implements Renewable {
     this.#required = true
     if (!from) return
     this.sent.isReplacedHere = true
-    if (this.#stored?.login) await this.sent.noteReplaced()
+    const note = this.#stored?.login && this.sent.replacedNote()
+    if (note) await this.#store.writeValue(note.key, note.value, note.expiresAt)
     if (await this.#store.moveSession(from.key, id.key)) this.carrier.issue(id)
     else this.#closed = true
   }

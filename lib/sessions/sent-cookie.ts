@@ -1,3 +1,4 @@
+import type { Write } from '../stores/combined.js'
 import type { Carrier } from './carrier.js'
 import { type EndedSessions, type Ending, IN_FLIGHT_MS } from './ended-sessions.js'
 
@@ -29,9 +30,10 @@ export class SentCookie {
     })
   }
 
-  async noteReplaced (): Promise<void> {
+  /** What must be in the store before the cookie's session makes way for another. */
+  replacedNote (): Write | undefined {
     const { sentId } = this.#carrier
-    if (sentId !== undefined && this.#ending !== 'signedOut') await this.#ended.noteReplaced(sentId)
+    return sentId === undefined || this.#ending === 'signedOut' ? undefined : this.#ended.replacedNote(sentId)
   }
 
   /** Lets the requests that were sent before this logout be known, so that they bring back no login and no cookie. */

@@ -3,7 +3,8 @@ import { unavailable } from '../errors/refusals.js'
 import { isThenable } from '../support/awaitable.js'
 import { expectMethods, expectNumber } from '../support/expect.js'
 import { within } from '../support/time-limit.js'
-import type { SessionStore, Store, ValueStore } from './store.js'
+import { shortcutsOf, withShortcuts } from './combined.js'
+import type { Store } from './store.js'
 
 const METHODS = [
   'readSession',
@@ -32,13 +33,19 @@ function fail (error: unknown): never {
 export function guarded (store: Store): Store {
   expectMethods(store, METHODS, 'The store')
   const { timeoutMs = timeoutOf() } = store
-  const guard = (method: keyof (SessionStore & ValueStore)) => (...parameters: unknown[]) => {
-    try {
-      const result: unknown = Reflect.apply(store[method], store, parameters)
-      return isThenable(result) ? within(timeoutMs, result).catch(fail) : result
-    } catch (error) {
-      return fail(error)
-    }
+
+  function guard<T extends object> (target: T, methods: ReadonlyArray<keyof T>): T {
+    return Object.fromEntries(methods.map((method) => [method, (...parameters: unknown[]) => {
+      try {
+        const result: unknown = Reflect.apply(target[method] as () => unknown, target, parameters)
+        return isThenable(result) ? within(timeoutMs, result).catch(fail) : result
+      } catch (error) {
+        return fail(error)
+      }
+    }])) as T
   }
-  return Object.fromEntries(METHODS.map((method) => [method, guard(method)])) as unknown as Store
+
+  const usable = guard(store, METHODS)
+  const shortcuts = shortcutsOf(store)
+  return shortcuts ? withShortcuts(usable, guard(shortcuts, ['swapValues', 'replaceSession'])) : usable
 }

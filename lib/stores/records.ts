@@ -2,6 +2,8 @@ import { hash } from 'node:crypto'
 import type { Awaitable } from '../../types/common.js'
 import { unavailable } from '../errors/refusals.js'
 import { andThen } from '../support/awaitable.js'
+import type { Expiring, Write } from './combined.js'
+import type { Edit } from './edits.js'
 import type { Store } from './store.js'
 
 const VERSION = 1
@@ -38,6 +40,23 @@ export class Records<Value extends object> {
 
   async delete (id: string): Promise<boolean> {
     return await this.#store.deleteValue(this.#key(id))
+  }
+
+  /** A `put` for another call to make. */
+  writing (id: string, value: Value, expiresAt: number): Write {
+    return { key: this.#key(id), value: encode(value), expiresAt }
+  }
+
+  /** For `applyEdits`. */
+  edit (id: string, guess: Value | undefined, change: (held: Value | undefined) => Expiring<Value> | undefined): Edit {
+    return {
+      key: this.#key(id),
+      guess: guess && encode(guess),
+      change (held) {
+        const next = change(held === undefined ? undefined : decode(held) as Value)
+        return next && { value: encode(next.value), expiresAt: next.expiresAt }
+      }
+    }
   }
 
   #key (id: string): string {

@@ -4,40 +4,39 @@ import * as timers from 'node:timers'
 /** The real one: an application's tests may stop the clock later, and a read must not wait for it. */
 const { setImmediate } = timers
 
-type Found<T> = ReadonlyMap<string, T>
-
-interface Batch<T> {
-  readonly keys: Set<string>
-  readonly found: Promise<Found<T>>
+interface Reader<T> {
+  readonly promise: Promise<T>
+  readonly resolve: (result: Promise<T>) => void
 }
 
 /**
- * Lets the reads of one turn of the event loop share a call of `readAll`, with at most `maxKeys` keys.
+ * Gathers the reads of one turn of the event loop, up to `maxKeys` keys. `send` gets the keys, and gives the way to
+ * each one's result. All who asked for that key get it, so it must be immutable. Neither function may throw.
  * A batch closes before it is sent, so each read sees every write that had finished when it was asked for.
- * Those who ask for one key get the same thing, and must make their own objects from it.
  */
 export function batched<T> (
   maxKeys: number,
-  readAll: (keys: readonly string[]) => Promise<Found<T>>
-): (key: string) => Promise<Found<T>> {
-  // A batch belongs to none of its requests, and so must not run in the asynchronous context of one.
-  const send = AsyncResource.bind(async (keys: Set<string>) => await readAll([...keys]))
-  let open: Batch<T> | undefined
+  send: (keys: readonly string[]) => (key: string) => Promise<T>
+): (key: string) => Promise<T> {
+  let open: Map<string, Reader<T>> | undefined
 
-  function begin (): Batch<T> {
-    const keys = new Set<string>()
-    const found = new Promise<Found<T>>((resolve) => {
-      setImmediate(() => {
-        if (open?.keys === keys) open = undefined
-        resolve(send(keys))
-      })
-    })
-    return { keys, found }
-  }
+  // A batch belongs to none of its requests, and so must not run in the asynchronous context of one.
+  const flush = AsyncResource.bind((batch: Map<string, Reader<T>>) => {
+    if (open === batch) open = undefined
+    const resultOf = send([...batch.keys()])
+    for (const [key, { resolve }] of batch) resolve(resultOf(key))
+  })
 
   return (key) => {
-    if (!open || open.keys.size >= maxKeys) open = begin()
-    open.keys.add(key)
-    return open.found
+    const joined = open?.get(key)
+    if (joined) return joined.promise
+    if (!open || open.size >= maxKeys) {
+      open = new Map()
+      setImmediate(flush, open)
+    }
+    let resolve: Reader<T>['resolve'] = () => {}
+    const promise = new Promise<T>((given) => { resolve = given })
+    open.set(key, { promise, resolve })
+    return promise
   }
 }

@@ -66,7 +66,7 @@ for (const [name, engine] of Object.entries(ENGINES)) {
       t.strictSame([await early, await late], ['alice', 401])
     })
 
-    await t.test('a batch is bounded, and no two readers share an object', async (t) => {
+    await t.test('a batch is bounded, and what readers share cannot be changed', async (t) => {
       const { store, watch } = await setUp(t, { timeoutSeconds: 60 })
       for (const at of [0, 63, 64, 149]) await store.createSession(`key${at}`, guest(`${at}`))
       const found = await times(150, (at) => store.readSession(`key${at}`))
@@ -75,9 +75,11 @@ for (const [name, engine] of Object.entries(ENGINES)) {
       ])
       t.strictSame(watch.reads.map(({ keys }) => keys.length).sort(), [22, 64, 64])
 
-      const [one, other] = await times(2, () => store.readSession('key0'))
-      one.data = 'changed'
-      t.equal(other.data, '0')
+      const login = { account: 'a', source: 'one', authentication: { authorities: ['A'] } }
+      await store.createSession('user', { ...guest(), login, notes: { savedRequest: '/' } })
+      const isFrozen = (value) =>
+        Object.isFrozen(value) && (Object(value) !== value || Object.values(value).every(isFrozen))
+      t.strictSame((await times(2, () => store.readSession('user'))).map(isFrozen), [true, true])
     })
 
     await t.test('a damaged row fails its own request, and a failed statement all', async (t) => {

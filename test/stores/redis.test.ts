@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { passwordEncoder, redisStore } from 'fastify-security'
 import { createSentinel, RESP_TYPES } from 'redis'
 import t from 'tap'
-import { SECRET, start, user } from '../helpers/app.js'
+import { gate, SECRET, start, user } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
 import { eventually } from '../helpers/programs.js'
 import { CLIENTS, dump, needsRedis, redisCluster, redisServer } from '../helpers/redis.js'
@@ -80,6 +80,30 @@ for (const [library, { single }] of Object.entries(CLIENTS)) {
     }
     t.strictSame(await commandsOf(() => browser.get('/me')), ['1 hmget'])
     t.strictSame(await commandsOf(() => client(app).get('/open')), [])
+  })
+
+  t.test(`${library}: a session's reads share a command, but never one that was sent`, needsRedis, async (t) => {
+    const { running, admin } = await fresh(t)
+    const redis = single(t, running)
+    const app = await startOn(t, redisStore(redis, { timeoutSeconds: 60 }))
+    const elsewhere = await startOn(t, redisStore(admin))
+    const [alice, bob] = [await signedIn(app), await signedIn(app, 'bob')]
+    await admin.config('RESETSTAT')
+    const names = await Promise.all([alice, bob, alice, bob].map((browser) => browser.whoami()))
+    t.strictSame(names, ['alice', 'bob', 'alice', 'bob'])
+    t.match(await admin.info('commandstats'), /cmdstat_hmget:calls=2,/)
+
+    const answer = gate()
+    const method = library === 'ioredis' ? 'call' : 'sendCommand'
+    const send = redis[method].bind(redis)
+    redis[method] = (...given) => send(...given).finally(answer.pass)
+    const early = alice.whoami()
+    await answer.reached
+    await alice.copy(elsewhere).logout()
+    const late = alice.whoami()
+    for (let turn = 0; turn < 20; turn++) await new Promise(setImmediate)
+    answer.open()
+    t.strictSame([await early, await late], ['alice', 401])
   })
 
   t.test(`${library}: nothing is queued while the server is away`, needsRedis, async (t) => {

@@ -4,6 +4,7 @@ import type {
 import type { PasswordPolicy } from '../../../types/users.js'
 import type { ConfiguredSecurityBuilder } from '../../builder/configured-security-builder.js'
 import { withOwnTimeLimit } from '../../support/time-limit.js'
+import { askingLimitFirst } from '../account-limit.js'
 import { OBSERVER } from '../observer.js'
 import { passwordVerifier } from '../passwords/verifier.js'
 import { TableManager } from './management/manager.js'
@@ -40,7 +41,7 @@ export async function providePasswords (
   auth
     .getSharedObject(USER_SOURCES)
     .set(source, {
-      provider: withOwnTimeLimit(auth.postProcess(manager?.watching(provider) ?? provider)),
+      provider: withOwnTimeLimit(auth.postProcess(askingLimitFirst(manager?.watching(provider) ?? provider))),
       source: users
     })
 }

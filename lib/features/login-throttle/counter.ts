@@ -1,35 +1,37 @@
 import { tooBusy } from '../../errors/refusals.js'
-import { Records } from '../../stores/records.js'
+import type { Edit } from '../../stores/edits.js'
 import type { Store } from '../../stores/store.js'
 import { Turns } from '../../support/turns.js'
-import { attemptsIn, changed, expiryOf, type Tally } from './tally.js'
+import { type Change, Tallies } from './tallies.js'
+import { attemptsIn, changed, type Tally } from './tally.js'
 
 /** For how long an attempt holds its place if its process dies. */
 const HOLD_MS = 30_000
 const POLL_MS = 50
+/** For each kind of counter. */
 const MAX_WAITING = 1000
-const MAX_SWAPS = 100
 
-/** For each scope, how many failures it allows. */
-export type Limits = ReadonlyMap<string, number>
-
-/** An attempt that is under way. */
-export interface Entry {
-  /**
-   * The scopes that have had too many failures, each with the time at which it opens again.
-   * The attempt has no place in those.
-   */
-  readonly exhausted: ReadonlyMap<string, number>
-  leave (failed: boolean): Promise<void>
+export interface Counter {
+  readonly kind: 'address' | 'name' | 'account'
+  readonly id: string
+  /** For each scope, how many failures it allows. */
+  readonly limits: ReadonlyMap<string, number>
 }
 
 interface Standing {
-  readonly exhausted: Map<string, number>
-  readonly open: string[]
+  /** The scopes that have had too many failures, each with the time at which it opens again. */
+  readonly exhausted: ReadonlyMap<string, number>
+  readonly open: readonly string[]
   readonly mustWait: boolean
 }
 
-function standingIn (tally: Tally | undefined, limits: Limits): Standing {
+/** What an attempt found in a counter. Unless it must wait, it has a place in each open scope. */
+export interface Entry extends Standing {
+  readonly id: string
+  readonly heldUntil: number
+}
+
+function standingIn (tally: Tally | undefined, { limits }: Counter): Standing {
   const standing = { exhausted: new Map<string, number>(), open: [] as string[], mustWait: false }
   for (const [scope, limit] of limits) {
     const { failures, running } = attemptsIn(tally, scope)
@@ -43,56 +45,83 @@ function standingIn (tally: Tally | undefined, limits: Limits): Standing {
   return standing
 }
 
+const hasPlace = ({ mustWait, open }: Standing): boolean => !mustWait && open.length > 0
+
 /**
  * Failures within a sliding window. An attempt takes its place in the store before its password is checked, so parallel
  * guesses cannot outrun the limit. When attempts under way fill it, the next one waits, since they may yet succeed.
  */
-export class AttemptCounter {
-  readonly #records: Records<Tally>
+export class Counters {
+  readonly #tallies: Tallies
   readonly #windowMs: number
   readonly #entering = new Turns()
-  /** Only processes contend for a swap, and not every request. */
-  readonly #writing = new Turns()
   readonly #wakeUps = new Map<string, () => void>()
-  #waiting = 0
+  readonly #waiting = { address: 0, name: 0, account: 0 }
 
   constructor (store: Store, windowMs: number) {
-    this.#records = new Records(store, 'throttle')
+    this.#tallies = new Tallies(store)
     this.#windowMs = windowMs
   }
 
-  async enter (id: string, limits: Limits): Promise<Entry> {
-    if (this.#waiting >= MAX_WAITING) throw tooBusy()
+  /** Whether this process knows of nothing that would refuse an attempt, or that is ahead of it. */
+  seemsClear (counter: Counter): boolean {
+    const { exhausted, mustWait } = standingIn(this.#tallies.guess(counter.id), counter)
+    const isBusy = this.#entering.isTaken(counter.id) || this.#tallies.isChanging(counter.id)
+    return exhausted.size === 0 && !mustWait && !isBusy
+  }
+
+  /** Waits for a place, if it must. */
+  async enter (counter: Counter): Promise<Entry> {
+    const { kind, id } = counter
+    if (this.#waiting[kind] >= MAX_WAITING) throw tooBusy()
     const giveUpAt = performance.now() + HOLD_MS
-    this.#waiting++
-    const { exhausted, open, place } = await this.#entering
-      .take(id, () => this.#findPlace(id, limits, giveUpAt))
-      .finally(() => this.#waiting--)
-    return { exhausted, leave: (failed) => this.#leave(id, open, place, failed) }
+    this.#waiting[kind]++
+    return await this.#entering.take(id, async () => {
+      while (performance.now() < giveUpAt) {
+        const [entry] = await this.#tryToEnter([counter])
+        if (entry && !entry.mustWait) return entry
+        await this.#pause(id)
+      }
+      throw tooBusy()
+    }).finally(() => this.#waiting[kind]--)
   }
 
-  async #findPlace (id: string, limits: Limits, giveUpAt: number): Promise<Standing & { place: number }> {
-    while (performance.now() < giveUpAt) {
-      const place = Date.now() + HOLD_MS
-      let standing = standingIn(undefined, limits)
-      await this.#change(id, (tally) => {
-        standing = standingIn(tally, limits)
-        if (standing.mustWait || standing.open.length === 0) return undefined
-        return changed(tally, standing.open, ({ failures, running }) => ({ failures, running: [...running, place] }))
-      })
-      if (!standing.mustWait) return { ...standing, place }
-      await this.#pause(id)
+  /** Enters all in one round trip, or none: two attempts that each held a part would wait for each other. */
+  async enterAll (counters: readonly Counter[], alongside: readonly Edit[]): Promise<Entry[]> {
+    const entries = await this.#tryToEnter(counters, alongside)
+    if (!entries.some(({ mustWait }) => mustWait)) return entries
+    await this.leave(entries, () => false)
+    return []
+  }
+
+  /** Gives the places back. Where `hasFailed` says so, a failure takes one over. */
+  async leave (
+    entries: readonly Entry[],
+    hasFailed: (id: string, scope: string) => boolean,
+    alongside: readonly Edit[] = []
+  ): Promise<void> {
+    const leaving = ({ id, open, heldUntil }: Entry): Change => (tally) =>
+      changed(tally, open, ({ failures, running }, scope) => ({
+        failures: hasFailed(id, scope) ? [...failures, Date.now() + this.#windowMs] : failures,
+        running: running.filter((_each, index) => index !== running.indexOf(heldUntil))
+      }))
+    const held = entries.filter(hasPlace)
+    await this.#tallies.change(new Map(held.map((entry) => [entry.id, leaving(entry)])), alongside)
+    for (const { id } of held) this.#wakeUps.get(id)?.()
+  }
+
+  async #tryToEnter (counters: readonly Counter[], alongside?: readonly Edit[]): Promise<Entry[]> {
+    const entries = new Map<string, Entry>()
+    const entering = (counter: Counter): Change => (tally) => {
+      const heldUntil = Date.now() + HOLD_MS
+      const entry = { ...standingIn(tally, counter), id: counter.id, heldUntil }
+      entries.set(counter.id, entry)
+      return hasPlace(entry)
+        ? changed(tally, entry.open, ({ failures, running }) => ({ failures, running: [...running, heldUntil] }))
+        : undefined
     }
-    throw tooBusy()
-  }
-
-  async #leave (id: string, scopes: readonly string[], place: number, failed: boolean): Promise<void> {
-    if (scopes.length === 0) return
-    await this.#change(id, (tally) => changed(tally, scopes, ({ failures, running }) => ({
-      failures: failed ? [...failures, Date.now() + this.#windowMs] : failures,
-      running: running.filter((_each, index) => index !== running.indexOf(place))
-    })))
-    this.#wakeUps.get(id)?.()
+    await this.#tallies.change(new Map(counters.map((counter) => [counter.id, entering(counter)])), alongside)
+    return [...entries.values()]
   }
 
   /** Until an attempt ends here, or may have ended in another process. */
@@ -104,16 +133,5 @@ export class AttemptCounter {
     })
     clearTimeout(timer)
     this.#wakeUps.delete(id)
-  }
-
-  #change (id: string, change: (tally: Tally | undefined) => Tally | undefined): Promise<void> {
-    return this.#writing.take(id, async () => {
-      for (let swaps = 0; swaps < MAX_SWAPS; swaps++) {
-        const before = await this.#records.get(id)
-        const after = change(before)
-        if (!after || await this.#records.swap(id, before, after, expiryOf(after))) return
-      }
-      throw tooBusy()
-    })
   }
 }

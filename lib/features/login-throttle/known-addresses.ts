@@ -1,3 +1,4 @@
+import type { Edit } from '../../stores/edits.js'
 import { Records } from '../../stores/records.js'
 import type { Store } from '../../stores/store.js'
 
@@ -11,34 +12,43 @@ interface Visit {
   readonly sources?: readonly string[]
 }
 
-/** What is known of one name at one address. */
-export interface Acquaintance {
-  isKnownTo (source: string): boolean
-  noteLogin (source: string): Promise<void>
-}
-
-/** Where each user has signed in lately. Signing in as a namesake earns no trust. */
-export class KnownAddresses {
+/** Whether one name has signed in from one address lately. Signing in as a namesake earns no trust. */
+export class Acquaintance {
   readonly #records: Records<Visit>
+  readonly #id: string
+  #visit: Visit | undefined = undefined
+  #isRead = false
 
-  constructor (store: Store) {
+  constructor (store: Store, sources: readonly string[], username: string, network: string) {
     this.#records = new Records(store, 'known')
+    this.#id = JSON.stringify([sources, username, network])
   }
 
-  async lookUp (sources: readonly string[], username: string, network: string): Promise<Acquaintance> {
-    const id = JSON.stringify([sources, username, network])
-    const visit = await this.#records.get(id)
-    return {
-      isKnownTo: (source) => visit !== undefined && (visit.sources?.includes(source) ?? true),
-      noteLogin: async (source) => {
-        const day = Math.floor(Date.now() / DAY_MS)
-        if (visit?.day === day && visit.sources?.includes(source)) return
-        await this.#records.put(
-          id,
-          { day, sources: [...new Set([...(visit?.sources ?? []), source])] },
-          Date.now() + KNOWN_MS
-        )
-      }
-    }
+  /** Lets the read share the round trip of other edits. */
+  reading (): Edit {
+    this.#isRead = true
+    return this.#records.edit(this.#id, undefined, (visit) => {
+      this.#visit = visit
+      return undefined
+    })
+  }
+
+  async read (): Promise<void> {
+    if (!this.#isRead) this.#visit = await this.#records.get(this.#id)
+  }
+
+  /** False until the store has said otherwise. */
+  isKnownTo (source: string): boolean {
+    return this.#visit !== undefined && (this.#visit.sources?.includes(source) ?? true)
+  }
+
+  /** What a login must write, which is nothing after the first of a day. */
+  notingLogin (source: string): Edit[] {
+    const day = Math.floor(Date.now() / DAY_MS)
+    if (this.#visit?.day === day && this.#visit.sources?.includes(source)) return []
+    return [this.#records.edit(this.#id, this.#visit, (visit) => ({
+      value: { day, sources: [...new Set([...(visit?.sources ?? []), source])] },
+      expiresAt: Date.now() + KNOWN_MS
+    }))]
   }
 }

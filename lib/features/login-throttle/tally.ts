@@ -33,10 +33,10 @@ export function attemptsIn (tally: Tally = NONE, scope: string): Attempts {
 export function changed (
   tally: Tally = NONE,
   scopes: readonly string[],
-  change: (attempts: Attempts) => Attempts
+  change: (attempts: Attempts, scope: string) => Attempts
 ): Tally {
   const all = new Map(Object.entries(tally.scopes ?? {}))
-  for (const scope of scopes) all.set(scope, change(all.get(scope) ?? NONE))
+  for (const scope of scopes) all.set(scope, change(all.get(scope) ?? NONE, scope))
   const remaining = [...all].map(([scope, attempts]) => [scope, liveAttempts(attempts)] as const)
   return {
     ...liveAttempts(tally),

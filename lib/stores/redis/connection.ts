@@ -3,7 +3,7 @@ import { type Driver, driverOf } from './drivers.js'
 import { type Primary, primaryOf } from './primary.js'
 import { LATE, READ, type Script } from './scripts.js'
 
-type Keys = readonly [string, ...string[]]
+export type Keys = readonly [string, ...string[]]
 
 /** Less than it takes to give a server its first replica, and to fail over to that. */
 const ALONE_MS = 1000
@@ -20,12 +20,15 @@ export class Connection {
   /** Until the server shows a replica, or will not say, scripts ask it. */
   #mayBeAlone: boolean
   #seenAlone = { connection: -1, at: -Infinity }
+  /** Whether a script must keep to one slot. */
+  #isSharded: boolean
 
-  constructor (client: unknown, timeoutMs: number) {
+  constructor (client: unknown, timeoutMs: number, isSharded: boolean) {
     this.#driver = driverOf(client, timeoutMs)
     this.#primary = primaryOf(client as EventEmitter, this.#driver)
     this.#timeoutMs = timeoutMs
     this.#mayBeAlone = !this.#driver.isCluster
+    this.#isSharded = isSharded || this.#driver.isCluster
   }
 
   get keyPrefix (): string {
@@ -69,6 +72,19 @@ export class Connection {
       if (!(error instanceof Error && error.message.startsWith(LATE)) || performance.now() > end) throw error
       this.#clockOffset = Number.parseInt(error.message.slice(LATE.length)) - performance.now()
       return await this.#primary.call({ writes: true, end, send })
+    }
+  }
+
+  /** `runInTime` for keys in several slots. Gives undefined, with nothing done, where they may be on several nodes. */
+  async runAcrossSlots (script: Script, keys: Keys, parameters: readonly string[]): Promise<unknown> {
+    if (this.#isSharded) return undefined
+    try {
+      return await this.runInTime(script, keys, parameters)
+    } catch (error) {
+      // A managed service may hide a Cluster behind one address.
+      if (!(error instanceof Error && error.message.includes('CROSSSLOT'))) throw error
+      this.#isSharded = true
+      return undefined
     }
   }
 

@@ -1,5 +1,6 @@
 import { invalidOption } from '../../errors/configuration.js'
-import { expectKeys, expectText } from '../../support/expect.js'
+import { expectBoolean, expectKeys, expectText } from '../../support/expect.js'
+import { withShortcuts } from '../combined.js'
 import { timeoutOf } from '../guarded.js'
 import type { Store } from '../store.js'
 import { Connection } from './connection.js'
@@ -12,13 +13,15 @@ export interface RedisStoreOptions {
   prefix?: string
   /** How long a call may take before its request gets 503. The default is 2. */
   timeoutSeconds?: number
+  /** Set it behind a proxy that spreads keys over servers, and routes a script by its first key alone. */
+  sharded?: boolean
 }
 
 /** Keeps everything in Redis 6.2 or later. The application connects the client, and closes it. */
 export function redisStore (client: RedisStoreClient, options: RedisStoreOptions = {}): Store {
-  const { prefix = 'security:', timeoutSeconds } = expectKeys(
+  const { prefix = 'security:', timeoutSeconds, sharded = false } = expectKeys(
     options,
-    ['prefix', 'timeoutSeconds'],
+    ['prefix', 'timeoutSeconds', 'sharded'],
     'The second argument of redisStore()'
   )
   if (/[{}]/.test(expectText(prefix, 'prefix'))) {
@@ -28,7 +31,9 @@ export function redisStore (client: RedisStoreClient, options: RedisStoreOptions
     )
   }
   const timeoutMs = timeoutOf(timeoutSeconds)
-  const connection = new Connection(client, timeoutMs)
+  const connection = new Connection(client, timeoutMs, expectBoolean(sharded, 'sharded'))
   const fullPrefix = connection.keyPrefix + prefix
-  return { isShared: true, timeoutMs, ...redisSessions(connection, fullPrefix), ...redisValues(connection, fullPrefix) }
+  const { replaceSession, ...sessions } = redisSessions(connection, fullPrefix)
+  const { swapValues, ...values } = redisValues(connection, fullPrefix)
+  return withShortcuts({ isShared: true, timeoutMs, ...sessions, ...values }, { replaceSession, swapValues })
 }

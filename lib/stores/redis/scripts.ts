@@ -88,8 +88,12 @@ export const instant = (time: number): string =>
  * Further names are derived from the first key, so they have its hash tag and whatever prefix the client gave it.
  */
 const sessionScript = (body: string): Script => script(`${BOUNDED}
-local base = string.match(KEYS[1], '^(.*}:)')
-local strangers = base .. 'strangers'
+local base, strangers
+local function enterShardOf (name)
+  base = string.match(name, '^(.*}:)')
+  strangers = base .. 'strangers'
+end
+enterShardOf(KEYS[1])
 local function sessionAt (key) return base .. 'session:' .. key end
 local function indexAt (account) return base .. 'account:' .. account end
 local function keyOf (name) return string.sub(name, #sessionAt('') + 1) end
@@ -111,6 +115,12 @@ end
 local function unlist (index, name)
   if index then redis.call('zrem', index, keyOf(name)) else redis.call('zrem', strangers, name) end
 end
+local function deleteSession (name)
+  local index = indexOf(name)
+  local deleted = redis.call('del', name)
+  unlist(index, name)
+  return deleted
+end
 local function isLive (name)
   local fields = redis.call('hmget', name, 'v', 'evicted')
   return fields[1] and not fields[2]
@@ -121,7 +131,7 @@ ${body}`)
  * Keys: the session, and its index if it is signed in.
  * Arguments: the expiry, the cap as JSON or nothing, then fields and values.
  */
-export const CREATE = sessionScript(`${IN_TIME}
+const CREATING = `
 local index, evicted = KEYS[2], {}
 local function leastRecentFirst ()
   local logins = {}
@@ -173,7 +183,23 @@ if index then
 end
 redis.call('hset', KEYS[1], unpack(ARGV, 3))
 redis.call('pexpireat', KEYS[1], ARGV[1])
-if not index then bound(strangers, KEYS[1], ARGV[1], lastSeen) end
+if not index then bound(strangers, KEYS[1], ARGV[1], lastSeen) end`
+
+export const CREATE = sessionScript(`${IN_TIME}${CREATING}
+return evicted`)
+
+/**
+ * CREATE, for a cap that refuses nobody, with two more keys: the session that ends, and the note of that.
+ * Two more arguments: the note's value and expiry. These keys are in other slots.
+ * It does nothing if that session is not here, since it might live on behind a proxy that shards.
+ */
+export const REPLACE = sessionScript(`${IN_TIME}
+local noteKey, previous = table.remove(KEYS), table.remove(KEYS)
+local noteExpiry, note = table.remove(ARGV), table.remove(ARGV)
+if redis.call('pttl', previous) == -2 then return false end
+redis.call('set', noteKey, note, 'pxat', noteExpiry)${CREATING}
+enterShardOf(previous)
+deleteSession(previous)
 return evicted`)
 
 /** Arguments: the expiry or nothing, then fields and values. An empty value removes its field. */
@@ -200,11 +226,7 @@ unlist(index, KEYS[1])
 relist(index, KEYS[2], redis.call('hget', KEYS[2], 'expires'))
 return 1`)
 
-export const DELETE = sessionScript(`
-local index = indexOf(KEYS[1])
-local deleted = redis.call('del', KEYS[1])
-unlist(index, KEYS[1])
-return deleted`)
+export const DELETE = sessionScript('return deleteSession(KEYS[1])')
 
 /** Key: the index. Gives pairs of a key and its fields. */
 export const LIST = sessionScript(`
@@ -223,6 +245,24 @@ if redis.call('get', KEYS[1]) ~= (ARGV[3] or false) then return 0 end
 redis.call('set', KEYS[1], ARGV[1], 'pxat', ARGV[2])
 if KEYS[2] then relist(ARGV[2]) end
 return 1`)
+
+/**
+ * Keys: values that have no list, in any slots. Arguments, for each: the expected value after a "=", or nothing; the
+ * new value; its expiry, or nothing to leave it alone. Gives for each a list: 1 if it was written, or 0 and its value.
+ */
+export const SWAP_ALL = script(`${IN_TIME}
+local outcomes = {}
+for at, key in ipairs(KEYS) do
+  local expected, value, expiry = unpack(ARGV, 3 * at - 2, 3 * at)
+  local held = redis.call('get', key)
+  if expiry ~= '' and expected == (held and '=' .. held or '') then
+    redis.call('set', key, value, 'pxat', expiry)
+    outcomes[at] = { 1 }
+  else
+    outcomes[at] = { 0, held or nil }
+  end
+end
+return outcomes`)
 
 /** Keys: the value, and its shard's list. Arguments: the value and its expiry. */
 export const WRITE_BOUNDED = script(`${BOUNDED_VALUE}

@@ -1,8 +1,10 @@
+import { batched } from '../../support/batches.js'
+import type { Shortcuts } from '../combined.js'
 import { decodeSession, encodeChanges, encodeSession, type SessionFields } from '../session-format.js'
 import { shardOf } from '../session-id.js'
-import type { LiveSession, LoginRecord, SessionCap, SessionStore, StoredSession } from '../store.js'
-import type { Connection } from './connection.js'
-import { CREATE, DELETE, FIELDS, instant, LIST, MOVE, UPDATE } from './scripts.js'
+import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore, StoredSession } from '../store.js'
+import type { Connection, Keys } from './connection.js'
+import { CREATE, DELETE, FIELDS, instant, LIST, MOVE, REPLACE, UPDATE } from './scripts.js'
 
 type Reply = ReadonlyArray<string | null>
 type Field = [name: string, value: string]
@@ -42,26 +44,43 @@ function sessionOf (reply: unknown): StoredSession | undefined {
   return session.expiresAt > Date.now() ? session : undefined
 }
 
-export function redisSessions (connection: Connection, prefix: string): SessionStore {
+const admissionOf = (evicted: unknown): Admission =>
+  Array.isArray(evicted) ? { admitted: true, evicted: evicted as string[] } : { admitted: false, evicted: [] }
+
+export function redisSessions (
+  connection: Connection,
+  prefix: string
+): SessionStore & Pick<Shortcuts, 'replaceSession'> {
   const sessionAt = (key: string): string => `${prefix}{${shardOf(key)}}:session:${key}`
   const indexAt = (account: string): string => `${prefix}{${shardOf(account)}}:account:${account}`
 
-  return {
-    readSession: (key) => connection.read('hmget', sessionAt(key), FIELDS).then(sessionOf),
+  /** The keys and arguments of CREATE. */
+  function creating (key: string, session: StoredSession, cap: SessionCap | undefined): [Keys, string[]] {
+    const { login, expiresAt } = session
+    const fields = [...fieldsOf(encodeSession(session)), ...(login ? labelsOf(login) : [])]
+    return [
+      login ? [sessionAt(key), indexAt(login.account)] : [sessionAt(key)],
+      [instant(expiresAt), capOf(cap, login), ...fields.filter(([, value]) => value !== '').flat()]
+    ]
+  }
 
-    async createSession (key, session, cap) {
-      const { login, expiresAt } = session
-      const fields = [...fieldsOf(encodeSession(session)), ...(login ? labelsOf(login) : [])].filter(
-        ([, value]) => value !== ''
+  return {
+    // Each key takes a command of its own, which a browser's parallel requests share.
+    readSession: batched(Infinity, () => async (key) =>
+      sessionOf(await connection.read('hmget', sessionAt(key), FIELDS))),
+
+    createSession: async (key, session, cap) =>
+      admissionOf(await connection.runInTime(CREATE, ...creating(key, session, cap))),
+
+    async replaceSession ({ key, session, cap, previous, note }) {
+      if (previous === undefined || !note) return undefined
+      const [keys, parameters] = creating(key, session, cap)
+      const evicted = await connection.runAcrossSlots(
+        REPLACE,
+        [...keys, sessionAt(previous), prefix + note.key],
+        [...parameters, note.value, instant(note.expiresAt)]
       )
-      const evicted = await connection.runInTime(
-        CREATE,
-        login ? [sessionAt(key), indexAt(login.account)] : [sessionAt(key)],
-        [instant(expiresAt), capOf(cap, login), ...fields.flat()]
-      )
-      return Array.isArray(evicted)
-        ? { admitted: true, evicted: evicted as string[] }
-        : { admitted: false, evicted: [] }
+      return Array.isArray(evicted) ? admissionOf(evicted) : undefined
     },
 
     async updateSession (key, changes) {

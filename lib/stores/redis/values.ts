@@ -1,18 +1,19 @@
+import type { Shortcuts } from '../combined.js'
 import { shardOf } from '../session-id.js'
 import type { ValueStore } from '../store.js'
-import type { Connection } from './connection.js'
-import { DELETE_BOUNDED, instant, SWAP, WRITE_BOUNDED } from './scripts.js'
+import type { Connection, Keys } from './connection.js'
+import { DELETE_BOUNDED, instant, SWAP, SWAP_ALL, WRITE_BOUNDED } from './scripts.js'
 
 const PENDING = 'pending:'
 
-export function redisValues (connection: Connection, prefix: string): ValueStore {
+export function redisValues (connection: Connection, prefix: string): ValueStore & Pick<Shortcuts, 'swapValues'> {
   /**
    * Strangers make pending logins for free, so each lies beside a list that bounds them.
    * A counter costs its maker a hash.
    */
   const tagOf = (key: string): string => key.startsWith(PENDING) ? `{${shardOf(key.slice(PENDING.length))}}:` : ''
   const at = (key: string): string => prefix + tagOf(key) + key
-  const withList = (key: string): [string, ...string[]] =>
+  const withList = (key: string): Keys =>
     tagOf(key) === '' ? [at(key)] : [at(key), `${prefix}${tagOf(key)}pending`]
 
   return {
@@ -40,6 +41,15 @@ export function redisValues (connection: Connection, prefix: string): ValueStore
           )
         ) === 1
       )
+    },
+
+    async swapValues (swaps) {
+      const [first, ...others] = swaps.map(({ key }) => at(key))
+      if (first === undefined || swaps.some(({ key }) => tagOf(key) !== '')) return undefined
+      const parameters = swaps.flatMap(({ expected, next }) =>
+        [expected === undefined ? '' : `=${expected}`, next?.value ?? '', next ? instant(next.expiresAt) : ''])
+      const reply = await connection.runAcrossSlots(SWAP_ALL, [first, ...others], parameters)
+      return (reply as Array<[unknown, string?]> | undefined)?.map(([wrote, held]) => Number(wrote) === 1 || held)
     }
   }
 }

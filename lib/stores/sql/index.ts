@@ -2,13 +2,14 @@ import type { DataSource } from '../../../types/users.js'
 import { unwrap } from '../../sql/data-source.js'
 import { openDatabase } from '../../sql/database.js'
 import { expectBoolean, expectKeys } from '../../support/expect.js'
+import { withShortcuts } from '../combined.js'
 import { timeoutOf } from '../guarded.js'
 import type { Store } from '../store.js'
 import { type Connection, Runner } from './runner.js'
 import { prepareTables, type Tables } from './schema.js'
-import { sqlSessions } from './sessions.js'
+import { replaceSession, sqlSessions } from './sessions.js'
 import { startSweeping } from './sweeper.js'
-import { sqlValues } from './values.js'
+import { sqlValues, swapValues } from './values.js'
 
 export interface SqlStoreOptions {
   /** How long a request waits for the database before it gets a 503. The default is 2. */
@@ -32,7 +33,7 @@ export function sqlStore (dataSource: DataSource, options: SqlStoreOptions = {})
   const open = (): Promise<Connection> => openDatabase<Tables>(dataSource, FEATURE)
   let prepared: Connection | undefined
   const run = new Runner(async () => prepared ?? await open(), timeoutMs)
-  return {
+  const store: Store = {
     ...sqlSessions(run),
     ...sqlValues(run),
     isShared: true,
@@ -42,4 +43,8 @@ export function sqlStore (dataSource: DataSource, options: SqlStoreOptions = {})
       return startSweeping(run)
     }
   }
+  return withShortcuts(store, {
+    swapValues: (swaps) => prepared?.dialect === 'postgres' ? swapValues(run, swaps) : undefined,
+    replaceSession: (succession) => replaceSession(run, succession)
+  })
 }

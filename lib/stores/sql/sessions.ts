@@ -1,10 +1,12 @@
 import { applyCap, beyondBound, MAX_LOGINS_PER_USER } from '../cap.js'
+import type { Succession } from '../combined.js'
 import { shardOf } from '../session-id.js'
 import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore } from '../store.js'
 import type { Connection, Runner } from './runner.js'
-import { LOCKS, NOBODY, SESSIONS } from './schema.js'
+import { LOCKS, NOBODY, SESSIONS, VALUES } from './schema.js'
 import { columnsOf, liveSessionOf, LOGIN_COLUMNS, rowOf, SESSION_COLUMNS, sessionOf } from './session-rows.js'
-import { batchesOf, rowReader, upsert } from './statements.js'
+import { batchesOf, rowReader, upsert, upserting, writeAll } from './statements.js'
+import { valueRowOf } from './values.js'
 
 const ADMITTED: Admission = { admitted: true, evicted: [] }
 
@@ -53,17 +55,25 @@ async function makeRoom (connection: Connection, login: LoginRecord, cap: Sessio
   return { admitted, evicted }
 }
 
-function sessionReader (run: Runner): SessionStore['readSession'] {
-  const read = rowReader(run, SESSIONS, SESSION_COLUMNS)
-  // Each request decodes its own row, so none shares an object, and a damaged row fails no other.
-  return (key) => read(key).then((rows) => {
-    const row = rows.get(key)
-    return row && sessionOf(row)
+export function replaceSession (run: Runner, { key, session, cap, previous, note }: Succession): Promise<Admission> {
+  const { login } = session
+  const row = rowOf(key, session)
+  return run.transaction(async (connection) => {
+    const { sql, table } = connection
+    if (login) await lock(connection, login.account)
+    const admission = login ? await makeRoom(connection, login, cap) : ADMITTED
+    if (!admission.admitted) return admission
+    await writeAll(connection, [
+      ...note ? [upserting(connection, VALUES, valueRowOf(note.key, note))] : [],
+      upserting(connection, SESSIONS, row),
+      ...previous === undefined ? [] : [sql`delete from ${table(SESSIONS)} where id = ${previous}`]
+    ])
+    return admission
   })
 }
 
 export const sqlSessions = (run: Runner): SessionStore => ({
-  readSession: sessionReader(run),
+  readSession: rowReader(run, SESSIONS, SESSION_COLUMNS, sessionOf),
 
   async listSessions (account) {
     const rows = await run.statement((connection) =>
@@ -73,15 +83,9 @@ export const sqlSessions = (run: Runner): SessionStore => ({
   },
 
   async createSession (key, session, cap) {
-    const { login } = session
-    const row = rowOf(key, session)
-    if (!login) return await run.statement((connection) => upsert(connection, SESSIONS, row)).then(() => ADMITTED)
-    return await run.transaction(async (connection) => {
-      await lock(connection, login.account)
-      const admission = await makeRoom(connection, login, cap)
-      if (admission.admitted) await upsert(connection, SESSIONS, row)
-      return admission
-    })
+    if (session.login) return await replaceSession(run, { key, session, cap, previous: undefined, note: undefined })
+    await run.statement((connection) => upsert(connection, SESSIONS, rowOf(key, session)))
+    return ADMITTED
   },
 
   updateSession (key, changes) {
