@@ -36,7 +36,8 @@ export function rowReader<Name extends Expiring, Column extends keyof Tables[Nam
   return batched(MAX_READS, (ids) => {
     const found = run.statement(async (connection) => {
       const { rows } = await connection.db.executeQuery(selecting(connection, padded(ids)))
-      return new Map(rows.map((row) => [row.id, row]))
+      // Taken out, since pg's result outlives the statement, and would carry them into V8's old generation.
+      return new Map(rows.splice(0).map((row) => [row.id, row]))
     })
     return (id) => found.then((rows) => {
       const row = rows.get(id)
