@@ -53,7 +53,8 @@ async function measure (settings, warmUp) {
 function summary (runs) {
   const struck = runs.filter(({ promoted }) => promoted > STRUCK_BYTES)
   const costOf = (some) => some.length === 0 ? '–' : whole(median(some.map(({ micros }) => micros)))
-  return `${struck.length} of ${runs.length}; ${costOf(runs.filter((run) => !struck.includes(run)))} / ${costOf(struck)}`
+  const spared = runs.filter((run) => !struck.includes(run))
+  return `${struck.length} of ${runs.length}; ${costOf(spared)} / ${costOf(struck)}`
 }
 
 export async function manyRoutes ({ processes, warmUp, counts = COUNTS }) {

@@ -1,8 +1,5 @@
 import type { Route } from '../chain/route.js'
-import { nearMiss } from '../support/near-miss.js'
-
-/** The most that `nearMiss` forgives. */
-const EDITS = 2
+import { editsFor, nearMiss } from '../support/near-miss.js'
 
 /** A route by one of its segments. */
 interface Word {
@@ -14,14 +11,17 @@ interface Word {
 /** Words that start alike, in the order of their routes. */
 interface Words {
   readonly all: Word[]
+  /** The most that any of them forgives. */
+  edits: number
   /** By the next letter, which is empty for those that end here. */
   next: Map<string, Words> | undefined
 }
 
 function file (groups: Map<string, Words>, key: string, word: Word): void {
-  const group = groups.get(key)
-  if (group) group.all.push(word)
-  else groups.set(key, { all: [word], next: undefined })
+  const group = groups.get(key) ?? { all: [], edits: 0, next: undefined }
+  group.all.push(word)
+  group.edits = Math.max(group.edits, editsFor(word.text))
+  groups.set(key, group)
 }
 
 function nextOf (words: Words, depth: number): Map<string, Words> {
@@ -36,7 +36,7 @@ function firstNear (start: Words, text: string, limit: number): number {
   const lower = text.toLowerCase()
   let best = limit
   function walk (words: Words | undefined, depth: number, at: number, edits: number): void {
-    if (!words || (words.all[0] as Word).place >= best) return
+    if (!words || edits > words.edits || (words.all[0] as Word).place >= best) return
     const next = nextOf(words, depth)
     const letter = lower.charAt(at)
     if (letter === '') {
@@ -45,16 +45,16 @@ function firstNear (start: Words, text: string, limit: number): number {
     } else {
       walk(next.get(letter), depth + 1, at + 1, edits)
     }
-    if (edits === 0) return
-    if (letter !== '') walk(words, depth, at + 1, edits - 1)
+    if (edits === words.edits) return
+    if (letter !== '') walk(words, depth, at + 1, edits + 1)
     for (const [other, rest] of next) {
       if (other === '' || other === letter) continue
-      walk(rest, depth + 1, at, edits - 1)
-      if (letter !== '') walk(rest, depth + 1, at + 1, edits - 1)
-      if (other === lower[at + 1]) walk(nextOf(rest, depth + 1).get(letter), depth + 2, at + 2, edits - 1)
+      walk(rest, depth + 1, at, edits + 1)
+      if (letter !== '') walk(rest, depth + 1, at + 1, edits + 1)
+      if (other === lower[at + 1]) walk(nextOf(rest, depth + 1).get(letter), depth + 2, at + 2, edits + 1)
     }
   }
-  walk(start, 0, 0, EDITS)
+  walk(start, 0, 0, 0)
   return best
 }
 

@@ -1,7 +1,10 @@
+/** How many edits a misspelling of a name may be away from it. */
+export const editsFor = (name: string): number => name.length > 6 ? 2 : 1
+
 /** The known name that `name` is probably a misspelling of. */
 export function nearMiss (name: string, known: readonly string[]): string | undefined {
   if (known.includes(name)) return undefined
-  return known.find((candidate) => within(name.toLowerCase(), candidate.toLowerCase(), candidate.length > 6 ? 2 : 1))
+  return known.find((candidate) => within(name.toLowerCase(), candidate.toLowerCase(), editsFor(candidate)))
 }
 
 /** Whether at most `edits` insertions, deletions, changes or swaps turn one text into the other. */

@@ -15,8 +15,9 @@ const wildcard = oneOf(
 const ant = pathOf(mostly(word, wildcard, 2))
 
 const piece = oneOf(
-  '[^/]+', '.*', '(a|b)', '(?:users|ab)?', 'users?', 'a+b', 'ab*', 'ab{0}', 'a{1,2}', '\\w+\\.json', '[a]b', '(?!a)\\w+',
-  '(?=ab)a.', '\\x61', '\\u0061b', '(a)\\1?b', '(?<w>b)-\\d', 'S', 'σσ', '\u212a', 'a|/b', '(a|)b', '[)|]?a', '\\p{L}b'
+  '[^/]+', '.*', '(a|b)', '(?:users|ab)?', 'users?', 'a+b', 'ab*', 'ab{0}', 'a{1,2}', '\\w+\\.json', '[a]b',
+  '(?!a)\\w+', '(?=ab)a.', '\\x61', '\\u0061b',
+  '(a)\\1?b', '(?<w>b)-\\d', 'S', 'σσ', '\u212a', 'a|/b', '(a|)b', '[)|]?a', '\\p{L}b'
 )
 const regex = fc
   .tuple(oneOf('^', '^', ''), pathOf(mostly(word, piece, 1)), oneOf('$', '$', ''), oneOf('', '', 'i', 'iu', 'g'))
