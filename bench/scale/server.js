@@ -1,9 +1,16 @@
 // The application under load. It runs in a process of its own, and answers its parent's questions.
+import { executionAsyncResource } from 'node:async_hooks'
 import { once } from 'node:events'
 import Fastify from 'fastify'
 import securityPlugin from '../../dist/lib/index.js'
 import { accountOf, SessionId } from '../../dist/modules/lib/stores/session-id.js'
 import { STORES } from './stores.js'
+
+// Whether a full collection has slowed nextTick() down is chance: see docs/performance.md. Here it slows no server.
+await new Promise((resolve) => process.nextTick(() => {
+  globalThis.keptTick = executionAsyncResource()
+  resolve()
+}))
 
 const BATCH_SIZE = 20_000
 /** A prime, which spreads a few reads over all the copies. */
