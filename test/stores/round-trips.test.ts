@@ -1,5 +1,5 @@
 // What a login costs at the driver, and that the calls which it shares keep every guarantee.
-import { randomUUID } from 'node:crypto'
+import { hash, randomUUID } from 'node:crypto'
 import { redisStore, sqlStore } from 'fastify-security'
 import t from 'tap'
 import { basic, SECRET, start, user } from '../helpers/app.js'
@@ -60,6 +60,23 @@ async function hiddenCluster (t) {
   return running
 }
 
+/** As a proxy that shards does, the client sends each command to the server of its first key, or of that key's tag. */
+async function behindShardingProxy (t) {
+  const servers = [await redisServer(t), await redisServer(t)]
+  return async (t) => {
+    const prefix = `${randomUUID()}:`
+    return () => {
+      const clients = servers.map((running) => CLIENTS.ioredis.single(t, running).on('error', () => {}))
+      const calls = clients.map((each) => each.call.bind(each))
+      clients[0].call = (...command) => {
+        const key = command[command[0].startsWith('eval') ? 3 : 1]
+        return calls[hash('sha1', /{(.+?)}/.exec(key)?.[1] ?? key, 'buffer')[0] % 2](...command)
+      }
+      return redisStore(clients[0], { ...OPTIONS, prefix })
+    }
+  }
+}
+
 /** `trips` are those of a login and of a failed one. */
 const KINDS = {
   ioredis: { needs: needsRedis, start: inRedis('ioredis', 'single', redisServer), trips: [4, 4] },
@@ -67,6 +84,7 @@ const KINDS = {
   PostgreSQL: { needs: ENGINES.PostgreSQL.needs, start: inSql('PostgreSQL'), trips: [8, 6] },
   'Redis Cluster': { needs: needsRedis, start: inRedis('ioredis', 'cluster', redisCluster) },
   'a Cluster behind one address': { needs: needsRedis, start: inRedis('ioredis', 'single', hiddenCluster) },
+  'a proxy that shards': { needs: needsRedis, start: behindShardingProxy },
   MariaDB: { needs: ENGINES.MariaDB.needs, start: inSql('MariaDB') }
 }
 
@@ -224,12 +242,3 @@ for (const [name, { needs, start: startKind, trips: [ofLogin, ofFailure] = [] }]
     })
   })
 }
-
-t.test('with sharded, each script keeps to one slot from the start', needsRedis, async (t) => {
-  const running = await hiddenCluster(t)
-  const admin = CLIENTS.ioredis.single(t, running).on('error', () => {})
-  const { post } = await member(t, () => redisStore(admin, { sharded: true }))
-  t.equal((await post('alice')).answer, '/')
-  t.notMatch(await admin.info('errorstats'), /CROSSSLOT/)
-  t.throws(() => redisStore(admin, { sharded: 'yes' }), { code: 'FST_SEC_INVALID_OPTION' })
-})

@@ -20,19 +20,25 @@ export class Connection {
   /** Until the server shows a replica, or will not say, scripts ask it. */
   #mayBeAlone: boolean
   #seenAlone = { connection: -1, at: -Infinity }
-  /** Whether a script must keep to one slot. */
-  #isSharded: boolean
 
-  constructor (client: unknown, timeoutMs: number, isSharded: boolean) {
+  constructor (client: unknown, timeoutMs: number) {
     this.#driver = driverOf(client, timeoutMs)
     this.#primary = primaryOf(client as EventEmitter, this.#driver)
     this.#timeoutMs = timeoutMs
     this.#mayBeAlone = !this.#driver.isCluster
-    this.#isSharded = isSharded || this.#driver.isCluster
   }
 
   get keyPrefix (): string {
     return this.#driver.keyPrefix
+  }
+
+  get isCluster (): boolean {
+    return this.#driver.isCluster
+  }
+
+  /** Whether the client has yet to be asked to connect. */
+  get isIdle (): boolean {
+    return this.#driver.state() === 'idle'
   }
 
   /** A demoted primary answers a plain read as if nothing had happened. It does not answer a script of ours. */
@@ -72,19 +78,6 @@ export class Connection {
       if (!(error instanceof Error && error.message.startsWith(LATE)) || performance.now() > end) throw error
       this.#clockOffset = Number.parseInt(error.message.slice(LATE.length)) - performance.now()
       return await this.#primary.call({ writes: true, end, send })
-    }
-  }
-
-  /** `runInTime` for keys in several slots. Gives undefined, with nothing done, where they may be on several nodes. */
-  async runAcrossSlots (script: Script, keys: Keys, parameters: readonly string[]): Promise<unknown> {
-    if (this.#isSharded) return undefined
-    try {
-      return await this.runInTime(script, keys, parameters)
-    } catch (error) {
-      // A managed service may hide a Cluster behind one address.
-      if (!(error instanceof Error && error.message.includes('CROSSSLOT'))) throw error
-      this.#isSharded = true
-      return undefined
     }
   }
 

@@ -1,10 +1,11 @@
 import { invalidOption } from '../../errors/configuration.js'
-import { expectBoolean, expectKeys, expectText } from '../../support/expect.js'
+import { expectKeys, expectText } from '../../support/expect.js'
 import { withShortcuts } from '../combined.js'
 import { timeoutOf } from '../guarded.js'
 import type { Store } from '../store.js'
 import { Connection } from './connection.js'
 import type { RedisStoreClient } from './drivers.js'
+import { OneServer } from './one-server.js'
 import { redisSessions } from './sessions.js'
 import { redisValues } from './values.js'
 
@@ -13,15 +14,13 @@ export interface RedisStoreOptions {
   prefix?: string
   /** How long a call may take before its request gets 503. The default is 2. */
   timeoutSeconds?: number
-  /** Set it behind a proxy that spreads keys over servers, and routes a script by its first key alone. */
-  sharded?: boolean
 }
 
 /** Keeps everything in Redis 6.2 or later. The application connects the client, and closes it. */
 export function redisStore (client: RedisStoreClient, options: RedisStoreOptions = {}): Store {
-  const { prefix = 'security:', timeoutSeconds, sharded = false } = expectKeys(
+  const { prefix = 'security:', timeoutSeconds } = expectKeys(
     options,
-    ['prefix', 'timeoutSeconds', 'sharded'],
+    ['prefix', 'timeoutSeconds'],
     'The second argument of redisStore()'
   )
   if (/[{}]/.test(expectText(prefix, 'prefix'))) {
@@ -31,9 +30,15 @@ export function redisStore (client: RedisStoreClient, options: RedisStoreOptions
     )
   }
   const timeoutMs = timeoutOf(timeoutSeconds)
-  const connection = new Connection(client, timeoutMs, expectBoolean(sharded, 'sharded'))
+  const connection = new Connection(client, timeoutMs)
   const fullPrefix = connection.keyPrefix + prefix
-  const { replaceSession, ...sessions } = redisSessions(connection, fullPrefix)
-  const { swapValues, ...values } = redisValues(connection, fullPrefix)
-  return withShortcuts({ isShared: true, timeoutMs, ...sessions, ...values }, { replaceSession, swapValues })
+  const oneServer = new OneServer(connection, fullPrefix)
+  const { replaceSession, ...sessions } = redisSessions(connection, oneServer, fullPrefix)
+  const { swapValues, ...values } = redisValues(connection, oneServer, fullPrefix)
+  async function start (): Promise<() => void> {
+    // So that the first login need not ask. Start-up does not wait, since it must not depend on Redis.
+    if (!connection.isIdle) void oneServer.isShown()
+    return () => {}
+  }
+  return withShortcuts({ isShared: true, timeoutMs, ...sessions, ...values, start }, { replaceSession, swapValues })
 }

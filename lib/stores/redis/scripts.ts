@@ -191,7 +191,7 @@ return evicted`)
 /**
  * CREATE, for a cap that refuses nobody, with two more keys: the session that ends, and the note of that.
  * Two more arguments: the note's value and expiry. These keys are in other slots.
- * It does nothing if that session is not here, since it might live on behind a proxy that shards.
+ * It does nothing if that session is not here, and leaves that rare case to the ordinary methods.
  */
 export const REPLACE = sessionScript(`${IN_TIME}
 local noteKey, previous = table.remove(KEYS), table.remove(KEYS)
@@ -263,6 +263,9 @@ for at, key in ipairs(KEYS) do
   end
 end
 return outcomes`)
+
+/** Keys: any. Gives the number that it found. */
+export const DELETE_ALL = script("return redis.call('del', unpack(KEYS))")
 
 /** Keys: the value, and its shard's list. Arguments: the value and its expiry. */
 export const WRITE_BOUNDED = script(`${BOUNDED_VALUE}

@@ -4,6 +4,7 @@ import { decodeSession, encodeChanges, encodeSession, type SessionFields } from 
 import { shardOf } from '../session-id.js'
 import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore, StoredSession } from '../store.js'
 import type { Connection, Keys } from './connection.js'
+import type { OneServer } from './one-server.js'
 import { CREATE, DELETE, FIELDS, instant, LIST, MOVE, REPLACE, UPDATE } from './scripts.js'
 
 type Reply = ReadonlyArray<string | null>
@@ -49,6 +50,7 @@ const admissionOf = (evicted: unknown): Admission =>
 
 export function redisSessions (
   connection: Connection,
+  oneServer: OneServer,
   prefix: string
 ): SessionStore & Pick<Shortcuts, 'replaceSession'> {
   const sessionAt = (key: string): string => `${prefix}{${shardOf(key)}}:session:${key}`
@@ -75,7 +77,7 @@ export function redisSessions (
     async replaceSession ({ key, session, cap, previous, note }) {
       if (previous === undefined || !note) return undefined
       const [keys, parameters] = creating(key, session, cap)
-      const evicted = await connection.runAcrossSlots(
+      const evicted = await oneServer.runInTime(
         REPLACE,
         [...keys, sessionAt(previous), prefix + note.key],
         [...parameters, note.value, instant(note.expiresAt)]

@@ -2,11 +2,16 @@ import type { Shortcuts } from '../combined.js'
 import { shardOf } from '../session-id.js'
 import type { ValueStore } from '../store.js'
 import type { Connection, Keys } from './connection.js'
+import type { OneServer } from './one-server.js'
 import { DELETE_BOUNDED, instant, SWAP, SWAP_ALL, WRITE_BOUNDED } from './scripts.js'
 
 const PENDING = 'pending:'
 
-export function redisValues (connection: Connection, prefix: string): ValueStore & Pick<Shortcuts, 'swapValues'> {
+export function redisValues (
+  connection: Connection,
+  oneServer: OneServer,
+  prefix: string
+): ValueStore & Pick<Shortcuts, 'swapValues'> {
   /**
    * Strangers make pending logins for free, so each lies beside a list that bounds them.
    * A counter costs its maker a hash.
@@ -48,7 +53,7 @@ export function redisValues (connection: Connection, prefix: string): ValueStore
       if (first === undefined || swaps.some(({ key }) => tagOf(key) !== '')) return undefined
       const parameters = swaps.flatMap(({ expected, next }) =>
         [expected === undefined ? '' : `=${expected}`, next?.value ?? '', next ? instant(next.expiresAt) : ''])
-      const reply = await connection.runAcrossSlots(SWAP_ALL, [first, ...others], parameters)
+      const reply = await oneServer.runInTime(SWAP_ALL, [first, ...others], parameters)
       return (reply as Array<[unknown, string?]> | undefined)?.map(([wrote, held]) => Number(wrote) === 1 || held)
     }
   }
