@@ -31,7 +31,7 @@ for (const [name, engine] of Object.entries(ENGINES)) {
         watch.reads.push({ keys: parameters.slice(0, -1).filter(Boolean), context: context.getStore() })
         await watch.afterRead()
       }
-      const store = sqlStore(new Kysely({ dialect: DIALECTS[name](source), log }), options)
+      const store = sqlStore(new Kysely({ dialect: DIALECTS[name](source), log }), { batchReads: true, ...options })
       const routes = (app) => app.get('/context', async () => context.getStore())
       const before = (app) => app.addHook('onRequest', ({ query }, _reply, done) => context.run(query.id, done))
       const app = await start(t, { store, secret: SECRET }, { before, routes })
@@ -49,6 +49,14 @@ for (const [name, engine] of Object.entries(ENGINES)) {
 
       const seen = await times(4, async (at) => (await browsers[at].get(`/context?id=${at}`)).body)
       t.strictSame([seen, watch.reads.at(-1).context], [['0', '1', '2', '3'], undefined])
+    })
+
+    await t.test('a Kysely instance, which may choose a database by the request, reads in its context', async (t) => {
+      const { app, watch } = await setUp(t, { batchReads: undefined })
+      const browser = await signedIn(app)
+      watch.reads.length = 0
+      await times(3, (at) => browser.get(`/context?id=${at}`))
+      t.strictSame(watch.reads.map(({ context }) => context).sort(), ['0', '1', '2'])
     })
 
     await t.test('a read never joins one that was sent, and so cannot miss a finished logout', async (t) => {
@@ -118,3 +126,20 @@ for (const [name, engine] of Object.entries(ENGINES)) {
     }
   })
 }
+
+t.test('a driver\'s own pool has its reads batched, unless batchReads says no', ENGINES.PostgreSQL.needs, async (t) => {
+  const { source } = await (await ENGINES.PostgreSQL.start(t))(t)
+  t.teardown(await sqlStore(source).start())
+  let checkOuts = 0
+  source.on('acquire', () => { checkOuts++ })
+  async function checkOutsOf (store) {
+    const before = checkOuts
+    await times(20, (at) => store.readSession(`key-${at}`))
+    return checkOuts - before
+  }
+  const routing = { connect: () => source.connect(), on () {}, listenerCount: () => 1, idleCount: 0 }
+  t.ok(await checkOutsOf(sqlStore(source)) < 20)
+  t.ok(await checkOutsOf(sqlStore(source, { batchReads: false })) >= 20)
+  t.ok(await checkOutsOf(sqlStore(routing)) >= 20)
+  t.throws(() => sqlStore(source, { batchReads: 'yes' }), { code: 'FST_SEC_INVALID_OPTION' })
+})

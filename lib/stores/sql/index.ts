@@ -2,6 +2,7 @@ import type { DataSource } from '../../../types/users.js'
 import { unwrap } from '../../sql/data-source.js'
 import { openDatabase } from '../../sql/database.js'
 import { expectBoolean, expectKeys } from '../../support/expect.js'
+import { isPlainObject } from '../../support/plain-data.js'
 import { withShortcuts } from '../combined.js'
 import { timeoutOf } from '../guarded.js'
 import type { Store } from '../store.js'
@@ -16,23 +17,30 @@ export interface SqlStoreOptions {
   timeoutSeconds?: number
   /** Whether start-up creates the tables if they are missing. The default is true. */
   createTables?: boolean
+  /**
+   * Whether the reads of several requests may share a statement, which then runs in the asynchronous context of none.
+   * The default is true for a driver's own pool or database, and false for a Kysely instance.
+   */
+  batchReads?: boolean
 }
 
 const FEATURE = 'sqlStore()'
 
 /** Keeps everything in SQLite, PostgreSQL or MariaDB. The data source stays the application's to close. */
 export function sqlStore (dataSource: DataSource, options: SqlStoreOptions = {}): Store {
-  const { timeoutSeconds, createTables = true } = expectKeys(
+  const { timeoutSeconds, createTables = true, batchReads } = expectKeys(
     options,
-    ['timeoutSeconds', 'createTables'],
+    ['timeoutSeconds', 'createTables', 'batchReads'],
     `The second argument of ${FEATURE}`
   )
-  unwrap(dataSource, FEATURE)
+  const { kind, core } = unwrap(dataSource, FEATURE)
+  // What the application has put together itself may choose a database by the request.
+  const isBatched = expectBoolean(batchReads ?? (kind !== 'kysely' && !isPlainObject(core)), 'batchReads')
   expectBoolean(createTables, 'createTables')
   const timeoutMs = timeoutOf(timeoutSeconds)
   const open = (): Promise<Connection> => openDatabase<Tables>(dataSource, FEATURE)
   let prepared: Connection | undefined
-  const run = new Runner(async () => prepared ?? await open(), timeoutMs)
+  const run = new Runner(async () => prepared ?? await open(), timeoutMs, isBatched)
   const store: Store = {
     ...sqlSessions(run),
     ...sqlValues(run),

@@ -13,11 +13,14 @@ const MAX_UNFINISHED = 10_000
 
 /** Runs the store's calls. What was reported as failed must not take effect later. */
 export class Runner {
+  /** Whether the reads of several requests may share a statement. */
+  readonly batchesReads: boolean
   readonly #open: () => Promise<Connection>
   readonly #timeoutMs: number
   #unfinished = 0
 
-  constructor (open: () => Promise<Connection>, timeoutMs: number) {
+  constructor (open: () => Promise<Connection>, timeoutMs: number, batchesReads: boolean) {
+    this.batchesReads = batchesReads
     this.#open = open
     this.#timeoutMs = timeoutMs
   }

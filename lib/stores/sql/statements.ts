@@ -13,7 +13,7 @@ type Expiring = typeof SESSIONS | typeof VALUES
 type Row<Name extends Expiring, Column extends keyof Tables[Name]> = Pick<Tables[Name], Column> & { id: string }
 
 /**
- * Gives a function that reads a live row. The reads of one turn of the event loop share a statement.
+ * Gives a function that reads a live row. The reads of one turn of the event loop may share a statement.
  * A row that cannot be decoded fails no other.
  */
 export function rowReader<Name extends Expiring, Column extends keyof Tables[Name] & string, T> (
@@ -33,7 +33,7 @@ export function rowReader<Name extends Expiring, Column extends keyof Tables[Nam
     return { ...byLength[ids.length] as CompiledQuery, parameters: [...ids, Date.now()] }
   }
 
-  return batched(MAX_READS, (ids) => {
+  function send (ids: readonly string[]): (id: string) => Promise<T | undefined> {
     const found = run.statement(async (connection) => {
       const { rows } = await connection.db.executeQuery(selecting(connection, padded(ids)))
       // Taken out, since pg's result outlives the statement, and would carry them into V8's old generation.
@@ -43,7 +43,9 @@ export function rowReader<Name extends Expiring, Column extends keyof Tables[Nam
       const row = rows.get(id)
       return row && decode(row)
     })
-  })
+  }
+
+  return run.batchesReads ? batched(MAX_READS, send) : (id) => send([id])(id)
 }
 
 /** A statement that inserts a row, or overwrites the one with its id. Either way the row is locked. */
