@@ -54,7 +54,12 @@ const sendHook =
       else callHook(half.hook, exchange, done)
     }
 
-const named = <F extends object> (name: string, hook: F): F => Object.defineProperty(hook, 'name', { value: name })
+/**
+ * Fastify binds each hook anew for each route, which for a renamed function takes so much memory that it would be half
+ * of the application's heap. Ours use no `this`, so one copy serves all routes.
+ */
+const named = <F extends object> (name: string, hook: F): F =>
+  Object.defineProperties(hook, { name: { value: name }, bind: { value: () => hook } })
 
 function slotsOf (chains: readonly FilterChain[], phase: Phase, debug: boolean): Slot[] {
   const slots = new Map<string, Slot>()
