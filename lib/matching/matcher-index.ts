@@ -1,6 +1,11 @@
 import { type Bucket, ClueTree } from './clue-tree.js'
-import type { Matcher } from './matcher.js'
+import type { Clues } from './clues.js'
 import type { Subject } from './subject.js'
+
+/** All that the index needs of a matcher. */
+interface Clued {
+  readonly clues: Clues
+}
 
 /** For a request, so few matchers are cheaper to ask in turn than to look up. */
 export const FEW_MATCHERS = 32
@@ -11,10 +16,10 @@ export const FEW_MATCHERS = 32
  */
 export class MatcherIndex<Item> {
   readonly #items: Item[] = []
-  readonly #matcherOf: (item: Item) => Matcher
+  readonly #matcherOf: (item: Item) => Clued
   readonly #tree = new ClueTree()
 
-  constructor (items: Iterable<Item>, matcherOf: (item: Item) => Matcher) {
+  constructor (items: Iterable<Item>, matcherOf: (item: Item) => Clued) {
     this.#matcherOf = matcherOf
     for (const item of items) this.add(item)
   }
@@ -81,11 +86,11 @@ export class MatcherIndex<Item> {
   }
 }
 
-const indexes = new WeakMap<readonly Matcher[], MatcherIndex<Matcher>>()
+const indexes = new WeakMap<readonly Clued[], unknown>()
 
 /** The index of a list that only ever grows. */
-export function indexOf (matchers: readonly Matcher[]): MatcherIndex<Matcher> {
-  let index = indexes.get(matchers)
+export function indexOf<Matcher extends Clued> (matchers: readonly Matcher[]): MatcherIndex<Matcher> {
+  let index = indexes.get(matchers) as MatcherIndex<Matcher> | undefined
   if (!index) {
     index = new MatcherIndex<Matcher>([], (matcher) => matcher)
     indexes.set(matchers, index)
