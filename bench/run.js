@@ -5,7 +5,9 @@ import { parseArgs } from 'node:util'
 import { coldStart } from './groups/cold-start.js'
 import { cpu } from './groups/cpu.js'
 import { logins } from './groups/logins.js'
+import { manyRoutes } from './groups/many-routes.js'
 import { memory } from './groups/memory.js'
+import { roundTrips } from './groups/round-trips.js'
 import { startup } from './groups/startup.js'
 import { throughput } from './groups/throughput.js'
 import { chart } from './harness/chart.js'
@@ -19,7 +21,16 @@ const STORES = {
   redis: { program: 'redis-server', isInstalled: hasRedis, start: startRedis },
   postgres: { program: 'PostgreSQL', isInstalled: hasPostgres, start: startPostgres }
 }
-const GROUPS = ['cpu', 'throughput', 'cold-start', 'startup', 'memory', 'logins']
+/** The groups that need no rows. */
+const OTHER_GROUPS = {
+  'round-trips': roundTrips,
+  'cold-start': coldStart,
+  startup,
+  'many-routes': manyRoutes,
+  memory,
+  logins
+}
+const GROUPS = ['cpu', 'throughput', ...Object.keys(OTHER_GROUPS)]
 const ROW_WORDS = ['ours', 'peers', ...ROWS.map(({ id }) => id)]
 const USAGE = `Usage: node run.js [groups] [rows] [--quick] [--rounds <n>] [--processes <n>] [--chart <file>]
 Groups: ${GROUPS.join(' ')}
@@ -115,8 +126,5 @@ console.log(
 )
 if (flags.quick) console.log('A quick run: too short to warm up fully, so its figures are rough.')
 if (groups.includes('cpu') || groups.includes('throughput')) await compare(chooseRows(rowWords))
-if (groups.includes('cold-start')) await coldStart(effort)
-if (groups.includes('startup')) await startup(effort)
-if (groups.includes('memory')) await memory(effort)
-if (groups.includes('logins')) await logins(effort)
+for (const [name, run] of Object.entries(OTHER_GROUPS)) if (groups.includes(name)) await run(effort)
 console.log(`\nThe run took ${Math.round(process.uptime())} s.`)

@@ -13,7 +13,7 @@ async function measureOnce (rows, stores, { warmUp, rounds }) {
   for (const row of rows) {
     const run = await startRow(row, stores)
     const waves = await openWaves(run, run.requests)
-    await waves.send(run.share(warmUp))
+    await waves.send(run.share(warmUp) * (row.warmsSlowly ? 3 : 1))
     runs.push({ ...run, waves, samples: [] })
   }
   for (const { ask, share, waves, samples } of inTurns(runs, rounds)) {

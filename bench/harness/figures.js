@@ -2,7 +2,6 @@ export const percentile = (numbers, rank) =>
   Float64Array.from(numbers).sort()[Math.ceil((numbers.length * rank) / 100) - 1]
 export const median = (numbers) => percentile(numbers, 50)
 export const whole = (number) => Math.round(number).toLocaleString('en')
-export const verdict = (met) => met ? 'yes' : '**no**'
 
 /** Each round begins one further on, so that nobody always goes first. */
 export function* inTurns (items, rounds) {

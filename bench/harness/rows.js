@@ -55,7 +55,8 @@ const peer = (id, label, fields) => ({
 /**
  * `base` is the row that a ratio refers to, `chart` the name in the chart of signed-in GETs, and `saturate` puts a row
  * under load too. A `slow` row gets that many times fewer requests, to keep the run short. Under `ownSessions` each
- * connection of a wave has a session of its own, so that no read of the store serves two requests.
+ * connection of a wave has a session of its own, so that no read of the store serves two requests. A row
+ * `warmsSlowly` if much of its code runs once for a whole wave.
  */
 export const ROWS = [
   { ...bare('bare', 'Bare Fastify', GET), chart: 'Bare Fastify', saturate: true },
@@ -74,7 +75,7 @@ export const ROWS = [
   ours('basic', 'repeated Basic credentials, argon2 hash', { settings: { hashed: true }, credentials: basic }),
   ours('session', 'handler reads `request.session`', { request: { path: '/cart' } }),
   ours('redis', 'signed-in GET on Redis', { store: 'redis', ownSessions: true }),
-  ours('postgres', 'signed-in GET on PostgreSQL', { store: 'postgres', ownSessions: true }),
+  ours('postgres', 'signed-in GET on PostgreSQL', { store: 'postgres', ownSessions: true, warmsSlowly: true }),
   ours('one-rule', 'one rule, one route', { settings: { rules: 1, routes: 1 }, request: { path: '/area0/hello' } }),
   ours('rules', '1,000 rules and 1,000 routes, the last of each', {
     settings: { rules: 1000, routes: 1000 },
