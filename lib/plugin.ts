@@ -17,6 +17,7 @@ import { declareEndpoints } from './routes/endpoint-routes.js'
 import { firewallHook, mayHaveOutsiders, outsiderHook } from './routes/firewall/hook.js'
 import { SendWatcher } from './routes/watch-send.js'
 import commonjs from './support/commonjs.cjs'
+import { keepNextTickFast } from './support/next-tick.js'
 
 const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, configurer) => {
   if (fastify.hasDecorator('authenticationManager')) {
@@ -27,6 +28,7 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
     )
   }
   expectPluginConfigurer(configurer)
+  keepNextTickFast()
   const runtime = await createRuntime(fastify, configurer)
   const proxy = await buildWeb(configurer, runtime)
 
