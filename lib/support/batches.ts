@@ -1,12 +1,16 @@
 import { AsyncResource } from 'node:async_hooks'
-import * as timers from 'node:timers'
-
-/** The real one: an application's tests may stop the clock later, and a read must not wait for it. */
-const { setImmediate } = timers
 
 interface Reader<T> {
   readonly promise: Promise<T>
   readonly resolve: (result: Promise<T>) => void
+}
+
+/** Under the fake timers of an application's tests the turn would never end, so the work is then done at once. */
+function atEndOfTurn (work: () => void): void {
+  const immediate: unknown = setImmediate(work)
+  if (Object(immediate).constructor.name === 'Immediate') return
+  clearImmediate(immediate as NodeJS.Immediate)
+  void Promise.resolve().then(work)
 }
 
 /**
@@ -32,7 +36,7 @@ export function batched<T> (
     if (joined) return joined.promise
     if (!open || open.size >= maxKeys) {
       open = new Map()
-      setImmediate(flush, open)
+      atEndOfTurn(flush.bind(undefined, open))
     }
     let resolve: Reader<T>['resolve'] = () => {}
     const promise = new Promise<T>((given) => { resolve = given })
