@@ -11,10 +11,22 @@ export function setAccountLimit (credentials: Credentials, limit: AccountLimit):
   limits.set(credentials, limit)
 }
 
-export const mayCheckPassword = async (
+const refusals = new WeakSet<object>()
+
+export async function mayCheckPassword (
   credentials: Credentials,
   ...account: Parameters<AccountLimit>
-): Promise<boolean> => (await limits.get(credentials)?.(...account)) ?? true
+): Promise<boolean> {
+  try {
+    return (await limits.get(credentials)?.(...account)) ?? true
+  } catch (error) {
+    if (error instanceof Error) refusals.add(error)
+    throw error
+  }
+}
+
+/** Whether the limit threw it, and so no password was checked. */
+export const isFromLimit = (error: object): boolean => refusals.has(error)
 
 /** By the method, so that a provider that the application has wrapped or patched does not count. */
 const askingFirst = new WeakSet<object>()

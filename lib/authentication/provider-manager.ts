@@ -5,7 +5,7 @@ import type {
 import { redact } from '../errors/redact.js'
 import { AuthenticationError, RequestError, unavailable } from '../errors/refusals.js'
 import { orElse } from '../support/awaitable.js'
-import { asksLimitFirst } from './account-limit.js'
+import { asksLimitFirst, isFromLimit } from './account-limit.js'
 import { erased, provenanceOf, toAuthentication, vouch } from './authentication.js'
 import { attemptedName, isWellFormedPassword, secretsOf } from './credentials.js'
 import { badCredentials, isAccountStatus, providerNotFound } from './failures.js'
@@ -142,7 +142,7 @@ export class ProviderManager implements AuthenticationManager {
 
   #publish (outcome: Outcome, credentials: Credentials): Outcome {
     const { publisher, observer } = this.#settings
-    if (publisher) {
+    if (publisher && !isFromLimit(outcome)) {
       void orElse(
         () =>
           outcome instanceof Error

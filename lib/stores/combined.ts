@@ -56,8 +56,12 @@ export function shortcutsOf (store: Store): Shortcuts | undefined {
 /** The keys must differ. Each swap succeeds or fails by itself. */
 export async function swapValues (store: Store, swaps: readonly Swap[]): Promise<readonly SwapOutcome[]> {
   const outcomes = swaps.some(({ next }) => next) ? await shortcutsOf(store)?.swapValues(swaps) : undefined
-  return outcomes ?? await Promise.all(swaps.map(async ({ key, expected, next }) =>
-    next && await store.swapValue(key, expected, next.value, next.expiresAt) ? true : await store.readValue(key)))
+  if (outcomes) return outcomes
+  const calls = swaps.map(async ({ key, expected, next }) =>
+    next && await store.swapValue(key, expected, next.value, next.expiresAt) ? true : await store.readValue(key))
+  // Whoever undoes the others after a failure must not overtake them.
+  await Promise.allSettled(calls)
+  return await Promise.all(calls)
 }
 
 /** Creates a session and ends the previous one, unless the cap refuses. */

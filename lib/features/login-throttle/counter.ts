@@ -120,7 +120,13 @@ export class Counters {
         ? changed(tally, entry.open, ({ failures, running }) => ({ failures, running: [...running, heldUntil] }))
         : undefined
     }
-    await this.#tallies.change(new Map(counters.map((counter) => [counter.id, entering(counter)])), alongside)
+    try {
+      await this.#tallies.change(new Map(counters.map((counter) => [counter.id, entering(counter)])), alongside)
+    } catch (error) {
+      // Some of several places may have been taken. The answer need not wait for a store that is failing.
+      if (counters.length > 1) this.leave([...entries.values()], () => false).catch(() => {})
+      throw error
+    }
     return [...entries.values()]
   }
 

@@ -23,6 +23,8 @@ export interface ThrottleSettings extends Limits {
  */
 export function loginThrottle ({ store, sources: registry }: Runtime, settings: ThrottleSettings): Throttle {
   const counters = new Counters(store, settings.windowMs)
+  /** The names that have an attempt which was let go on before it had its places. */
+  const goneAhead = new Set<string>()
   const nameOf = (source: object | undefined): string => registry.commonNameOf(source) ?? ''
 
   function callerOf ({ request, username, target }: Guess): Caller {
@@ -42,8 +44,11 @@ export function loginThrottle ({ store, sources: registry }: Runtime, settings: 
         attempt.enterByAccount({ source: nameOf(source), username, id }))
     }
     // Where no password is checked before the account's limit is asked, the name can be admitted in that round trip.
-    // One that is likely to be refused is not left until then, so that it causes no look-up of a user.
-    if (!(asksLimitFirst && attempt.seemsClear)) {
+    // Only one attempt at a time, and none that is likely to be refused, so that guesses cannot flood a user service.
+    const goesAhead = asksLimitFirst && attempt.seemsClear && !goneAhead.has(caller.name)
+    if (goesAhead) {
+      goneAhead.add(caller.name)
+    } else {
       await attempt.admit().catch(async (error: unknown) => {
         await attempt.end(false)
         throw error
@@ -51,6 +56,7 @@ export function loginThrottle ({ store, sources: registry }: Runtime, settings: 
     }
 
     return async ({ authentication, error: failure }) => {
+      if (goesAhead) goneAhead.delete(caller.name)
       let failed = false
       let visit: Edit[] = []
       try {
