@@ -17,14 +17,24 @@ type Carrying = FastifyRequest & { [COOKIES]?: Cookies | UnparsedCookies }
 
 /** Adds a `request.cookies` that may be given `UnparsedCookies`, and parses them when it is first read. */
 export function decorateLazyCookies (fastify: FastifyInstance): void {
-  fastify.decorateRequest(COOKIES, null)
-  fastify.decorateRequest('cookies', {
-    getter (this: Carrying): Cookies {
+  // The request gets it as a property of its own, which can be copied and deleted like that of @fastify/cookie.
+  const own = {
+    enumerable: true,
+    configurable: true,
+    get (this: Carrying): Cookies {
       const held = this[COOKIES]
       if (held instanceof UnparsedCookies) this[COOKIES] = fastify.parseCookie(held.header)
       return this[COOKIES] as Cookies
     },
+    set (this: Carrying, cookies: Cookies): void {
+      this[COOKIES] = cookies
+    }
+  }
+  fastify.decorateRequest(COOKIES, null)
+  fastify.decorateRequest('cookies', {
+    getter: () => null as unknown as Cookies,
     setter (this: Carrying, cookies: Cookies): void {
+      Object.defineProperty(this, 'cookies', own)
       this[COOKIES] = cookies
     }
   })

@@ -37,15 +37,11 @@ export function watchLateNeighbours ({ fastify, routes, events }: Application): 
   }
 }
 
-type Method = 'decorate' | 'decorateRequest' | 'decorateReply' | 'addContentTypeParser'
+type Method = 'decorate' | 'decorateRequest' | 'addContentTypeParser'
 
 /** The calls at which each plugin fails when we have already done its job. */
 const CLASHES = {
-  '@fastify/cookie': [
-    ['decorate', 'serializeCookie'],
-    ['decorateRequest', 'cookies'],
-    ['decorateReply', 'fastify.reply.setCookies']
-  ],
+  '@fastify/cookie': [['decorate', 'serializeCookie'], ['decorateRequest', 'cookies']],
   '@fastify/formbody': [['addContentTypeParser', 'application/x-www-form-urlencoded']],
   '@fastify/session': [['decorateRequest', 'session']]
 } satisfies Record<string, Array<[Method, string]>>
@@ -54,23 +50,24 @@ const DUPLICATE_CODES: readonly unknown[] = ['FST_ERR_DEC_ALREADY_PRESENT', 'FST
 
 /**
  * Fastify's error for a duplicate names neither plugin, and no hook sees a plugin that shares its parent's context.
- * So the method is wrapped. Only the error changes: a call that would have succeeded still does.
+ * So the method is wrapped. Only the error changes, but for `cookies`: Fastify would let a child context hide that
+ * getter, and the parser's hook would then leave its unparsed header there.
  */
 export function explainLateDuplicate (fastify: FastifyInstance, plugin: keyof typeof CLASHES): void {
   for (const [method, name] of CLASHES[plugin]) {
     const original = fastify[method] as (...given: unknown[]) => unknown
+    const duplicate = (): ConfigurationError => new ConfigurationError(
+      'FST_SEC_PLUGIN_ORDER',
+      `"${name}" was added a second time: the security plugin provides it unless ${plugin} is there first.`,
+      `register ${plugin}, or whatever adds it, before the security plugin, or leave it out.`
+    )
     Object.assign(fastify, {
       [method] (this: FastifyInstance, ...given: unknown[]): unknown {
+        if (name === 'cookies' && given[0] === name) throw duplicate()
         try {
           return original.apply(this, given)
         } catch (error) {
-          const key = typeof given[0] === 'symbol' ? given[0].description : given[0]
-          if (key !== name || !DUPLICATE_CODES.includes((error as { code?: unknown }).code)) throw error
-          throw new ConfigurationError(
-            'FST_SEC_PLUGIN_ORDER',
-            `"${name}" was added a second time: the security plugin provides it unless ${plugin} is there first.`,
-            `register ${plugin}, or whatever adds it, before the security plugin, or leave it out.`
-          )
+          throw given[0] === name && DUPLICATE_CODES.includes((error as { code?: unknown }).code) ? duplicate() : error
         }
       }
     })

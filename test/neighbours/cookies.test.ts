@@ -21,6 +21,11 @@ t.test('request.cookies is a plain container that handlers read, change and repl
       reply.setCookie('seen', '1')
       return request.cookies
     })
+    app.get('/copy', OPEN, async (request) => ({ ...request }).cookies)
+    app.get('/delete', OPEN, async (request) => {
+      delete request.cookies
+      return request.cookies ?? {}
+    })
     app.get('/replace', OPEN, async (request) => {
       request.cookies = { only: 'this' }
       return request.getDecorator('cookies')
@@ -32,9 +37,15 @@ t.test('request.cookies is a plain container that handlers read, change and repl
     t.same(await get('/change', 'theme=dark; a=b%20c'), { theme: 'light', a: 'b c' }, name)
     t.same(await get('/read', 'theme=dark; a=b%20c'), { theme: 'dark', a: 'b c' }, `${name}: nothing is shared`)
     t.same(await get('/replace', 'theme=dark'), { only: 'this' }, name)
+    t.same([await get('/copy', 'theme=dark'), await get('/delete', 'theme=dark')], [{ theme: 'dark' }, {}], name)
     t.same(app.parseCookie('a=b'), { a: 'b' }, name)
     t.ok(app.hasPlugin('@fastify/cookie') && app.hasRequestDecorator('cookies'), name)
   }
+})
+
+t.test('a child context cannot declare request.cookies anew', async (t) => {
+  const routes = (app) => app.register(async (child) => { child.decorateRequest('cookies', { getter: () => ({}) }) })
+  await t.rejects(start(t, {}, { routes }), { code: 'FST_SEC_PLUGIN_ORDER', message: /^"cookies" was added/ })
 })
 
 t.test('a cookie that a later onSend hook sets is sent', async (t) => {
