@@ -11,8 +11,10 @@ import { decorateRequests } from './plugin/request-decorators.js'
 import { expectRouterAgrees } from './plugin/routing.js'
 import { securityOf } from './plugin/security.js'
 import { warnOfFindings } from './report/findings.js'
+import { findInstallations } from './report/installations.js'
 import { checkRules } from './report/rule-checks.js'
 import { checkRoutes } from './routes/check-routes.js'
+import { contextsOf } from './routes/contexts.js'
 import { declareEndpoints } from './routes/endpoint-routes.js'
 import { firewallHook, mayHaveOutsiders, outsiderHook } from './routes/firewall/hook.js'
 import { SendWatcher } from './routes/watch-send.js'
@@ -20,7 +22,8 @@ import commonjs from './support/commonjs.cjs'
 import { keepNextTickFast } from './support/next-tick.js'
 
 const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, configurer) => {
-  if (fastify.hasDecorator('authenticationManager')) {
+  const isInChild = findInstallations(fastify).some((other) => contextsOf(other.fastify).includes(fastify))
+  if (isInChild || fastify.hasDecorator('authenticationManager')) {
     throw new ConfigurationError(
       'FST_SEC_ALREADY_REGISTERED',
       'The plugin was registered twice.',

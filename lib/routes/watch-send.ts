@@ -6,6 +6,9 @@ import { AccessDeniedError, AuthenticationError } from '../errors/refusals.js'
 import { headOf } from '../http/head.js'
 import { sendFileIfAllowed } from './send-file.js'
 
+/** Marks the prototype that got our `send`, which a tracer or a test may replace there. */
+const SHARES_SEND = Symbol('fastify-security.sharesSend')
+
 /** Puts our `send` before Fastify's, or before the wrapper of an earlier hook. */
 export class SendWatcher {
   readonly #shared: FastifyReply['send']
@@ -27,7 +30,7 @@ export class SendWatcher {
    */
   share (fastify: FastifyInstance): void {
     try {
-      fastify.decorateReply('send', this.#shared)
+      fastify.decorateReply('send', this.#shared).decorateReply(SHARES_SEND, this.#shared)
     } catch {
       // The application has decorated it. Each reply then gets its own.
     }
@@ -46,9 +49,7 @@ export class SendWatcher {
   #inheritedBy (reply: FastifyReply): FastifyReply {
     if (this.#inherited) return this.#inherited
     let inherited = reply
-    for (let each = reply; 'send' in each; each = Object.getPrototypeOf(each) as FastifyReply) {
-      if (each.send === this.#shared) inherited = Object.getPrototypeOf(each) as FastifyReply
-    }
+    while (SHARES_SEND in inherited) inherited = Object.getPrototypeOf(inherited) as FastifyReply
     this.#inherited = inherited
     return inherited
   }

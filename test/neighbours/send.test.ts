@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers/promises'
 import securityPlugin, { AccessDeniedError } from 'fastify-security'
 import t from 'tap'
-import { bare, basic, standardUsers } from '../helpers/app.js'
+import { bare, basic, standardUsers, start } from '../helpers/app.js'
 
 const noting = (calls, send) => function (payload) {
   calls.push(payload)
@@ -12,6 +12,16 @@ const noting = (calls, send) => function (payload) {
 function wrapInHook (app, calls) {
   app.addHook('onRequest', (_request, reply, done) => {
     reply.send = noting(calls, reply.send)
+    done()
+  })
+}
+
+function patchPrototype (app, calls) {
+  const patched = new WeakSet()
+  app.addHook('onRequest', (_request, reply, done) => {
+    const prototype = Object.getPrototypeOf(reply)
+    if (!patched.has(prototype)) prototype.send = noting(calls, prototype.send)
+    patched.add(prototype)
     done()
   })
 }
@@ -58,7 +68,7 @@ async function build (t, place, wrap) {
   return { calls, handled, get: (url) => root.inject({ url, headers: basic('alice') }) }
 }
 
-for (const wrap of [wrapInHook, decorate]) {
+for (const wrap of [wrapInHook, patchPrototype, decorate]) {
   for (const place of PLACES) {
     t.test(`a send of the application's own: ${wrap.name}, ${place} the plugin`, async (t) => {
       const { calls, handled, get } = await build(t, place, wrap)
@@ -73,6 +83,22 @@ for (const wrap of [wrapInHook, decorate]) {
     })
   }
 }
+
+t.test('a spy on the very prototype that has our send', async (t) => {
+  const calls = []
+  const app = await start(t, (http) => http.httpBasic(), { before: (app) => patchPrototype(app, calls) })
+  t.equal((await app.inject({ url: '/me', headers: basic('alice') })).json().name, 'alice')
+  t.equal((await app.inject('/me')).statusCode, 401)
+  t.equal(calls.length, 2)
+})
+
+t.test('the plugin is refused around a context that has it', async (t) => {
+  const app = bare(t)
+  const configurer = { authentication: standardUsers, configure: (http) => http.httpBasic() }
+  await app.register(async (child) => { await child.register(securityPlugin, configurer) }, { prefix: '/a' })
+  app.register(securityPlugin, configurer)
+  await t.rejects(app.ready(), { code: 'FST_SEC_ALREADY_REGISTERED' })
+})
 
 t.test('an application without the plugin keeps Fastify\'s send', async (t) => {
   const sendOf = async (app) => {
