@@ -10,6 +10,13 @@ export interface Entry {
 /** Entries in the order of their places. */
 export type Bucket = readonly Entry[]
 
+export interface Search {
+  readonly subject: Subject
+  readonly found: Bucket[]
+  /** The steps that are left. Below zero the search was given up, and `found` is incomplete. */
+  budget: number
+}
+
 /** So few are cheaper to ask than to sort further. */
 const FEW = 3
 
@@ -39,9 +46,10 @@ export class ClueTree {
   }
 
   /** Adds buckets that hold, among others, every entry whose clues the subject has. */
-  collect (subject: Subject, unknowns: number, found: Bucket[]): void {
-    if (this.#here.length > 0) found.push(this.#here)
-    if (this.#branches) for (const branch of this.#branches) branch.collect(subject, unknowns, found)
+  collect (search: Search, unknowns: number): void {
+    if (search.budget < 0) return
+    if (this.#here.length > 0) search.found.push(this.#here)
+    if (this.#branches) for (const branch of this.#branches) branch.collect(search, unknowns)
   }
 
   #file (entry: Entry, branches: Branch[]): void {
@@ -91,24 +99,26 @@ class Branch {
     this.#regardless?.add(entry)
   }
 
-  collect (subject: Subject, unknowns: number, found: Bucket[]): void {
-    const text = subject.textFor(this.#sample)
-    if (text === undefined) return this.#all().collect(subject, unknowns, found)
-    for (const tree of this.#within(text)) tree.collect(subject, unknowns, found)
+  collect (search: Search, unknowns: number): void {
+    const text = search.subject.textFor(this.#sample)
+    if (text === undefined) return this.#all().collect(search, unknowns)
+    for (const tree of this.#within(text, search)) tree.collect(search, unknowns)
     const mayBeUnknown = this.#sample.place === 'inner' && this.#sample.view === 'path' && unknowns > 0
-    if (mayBeUnknown) this.#all().collect(subject, unknowns - 1, found)
+    if (mayBeUnknown) this.#all().collect(search, unknowns - 1)
   }
 
-  #within (text: string): ClueTree[] {
-    const trees: ClueTree[] = []
+  #within (text: string, search: Search): Set<ClueTree> {
+    const trees = new Set<ClueTree>()
+    search.budget -= text.length
     const starts = this.#sample.place === 'segment' ? 1 : text.length
-    for (let start = 0; start < starts; start++) {
+    for (let start = 0; start < starts && search.budget >= 0; start++) {
       let hash = 0
       for (let end = start; end < text.length; end++) {
         hash = extend(hash, text.charCodeAt(end))
         const tree = this.#byText.get(hash)
         if (tree === undefined) break
-        if (tree && !trees.includes(tree)) trees.push(tree)
+        search.budget--
+        if (tree) trees.add(tree)
       }
     }
     return trees

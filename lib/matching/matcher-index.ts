@@ -1,4 +1,4 @@
-import { type Bucket, ClueTree } from './clue-tree.js'
+import { type Bucket, ClueTree, type Search } from './clue-tree.js'
 import type { Clues } from './clues.js'
 import type { Subject } from './subject.js'
 
@@ -9,6 +9,12 @@ interface Clued {
 
 /** For a request, so few matchers are cheaper to ask in turn than to look up. */
 export const FEW_MATCHERS = 32
+
+/**
+ * A path can be made to hold the clues of many matchers. A step of a search costs about as much as the cheapest
+ * question, so past these steps and one for each item, the items are asked in turn.
+ */
+const SPARE_STEPS = 512
 
 /**
  * Items in order, each with a matcher. The index only spares the question to those that cannot take a subject:
@@ -35,9 +41,10 @@ export class MatcherIndex<Item> {
 
   /** The first that passes. Items are tested once each and in order, and none after that one. */
   find (subject: Subject, test: (item: Item) => boolean): Item | undefined {
-    const cursors = this.#bucketsFor(subject).map((bucket) => ({ bucket, next: 0 }))
+    const search = this.#search(subject, SPARE_STEPS + this.size)
+    const cursors = search.found.map((bucket) => ({ bucket, next: 0 }))
     let tested = -1
-    for (;;) {
+    for (let budget = search.budget; budget >= 0; budget -= cursors.length) {
       // The bucket with the lowest place goes on until it passes the lowest of the others.
       let leader
       let lowest = Infinity
@@ -56,6 +63,7 @@ export class MatcherIndex<Item> {
         leader.next++
       }
     }
+    return this.#items.find((item, place) => place > tested && test(item))
   }
 
   /** Those that pass, in order. */
@@ -72,17 +80,17 @@ export class MatcherIndex<Item> {
   sieve (): (subject: Subject, isSettled: (item: Item) => boolean) => void {
     const left = new Map<Bucket, Bucket>()
     return (subject, isSettled) => {
-      for (const bucket of this.#bucketsFor(subject)) {
+      for (const bucket of this.#search(subject, Infinity).found) {
         const entries = left.get(bucket) ?? bucket
         if (entries.length > 0) left.set(bucket, entries.filter(({ place }) => !isSettled(this.#items[place] as Item)))
       }
     }
   }
 
-  #bucketsFor (subject: Subject): Bucket[] {
-    const found: Bucket[] = []
-    this.#tree.collect(subject, subject.unknowns, found)
-    return found
+  #search (subject: Subject, budget: number): Search {
+    const search: Search = { subject, found: [], budget }
+    this.#tree.collect(search, subject.unknowns)
+    return search
   }
 }
 

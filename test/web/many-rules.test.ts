@@ -112,6 +112,19 @@ t.test('a slip is traced to the first route that it may mean', async (t) => {
   t.match(app.logged('FST_SEC_RULE_UNUSED'), [{ msg: /meant for \/api\/invoice0\./ }])
 })
 
+t.test('the first rule decides for a path that is long, or has the clues of many', async (t) => {
+  const patterns = numbers(400).map((n) => new RegExp(`/t${n % 50}/[^/]+/p${Math.floor(n / 50)}$`))
+  const selectors = patterns.map((pattern) => ({ by: 'regexMatchers', given: [pattern] }))
+  const urls = [0, 3, 6, 12, 50].flatMap((tenants) => [0, 40, 200, 6000].flatMap((padding) => {
+    const clues = numbers(tenants).map((n) => `/t${n}/`).concat(numbers(8).map((n) => `/p${n}`)).join('x')
+    return ['/t0/x/p0', '/t2/x/p4', '/t49/x/p7', '/none'].map((end) => clues + '/p'.repeat(padding) + end)
+  }))
+  const deciders = await decidersOf(t, selectors, { urls: ['/*'], requests: urls })
+  const expected = urls.map((url) => patterns.findIndex((pattern) => pattern.test(url)))
+  t.strictSame(new Set(expected), new Set([0, 202, 399, -1]))
+  t.strictSame(deciders.map((each) => selectors.indexOf(each)), expected)
+})
+
 t.test('start-up and a request try a few expressions for each route, and not all', async (t) => {
   const COUNT = 300
   const { test } = RegExp.prototype
