@@ -14,6 +14,7 @@ const withId = (n) => `/area${n}/:id`
 const prefix = (n) => [`/area${n}/**`]
 const leadingStar = (n) => [`/*/area${n}/**`]
 const tenant = (n) => `/:tenant/area${n}/hello`
+const localized = (n) => `/en/v1/area${n}`
 const predicates = { by: 'requestMatchers', entry: (n) => [({ url }) => url === plain(n)], fitsAll: true }
 const LONG = '/api/v1/organisations/current/departments/all/teams'
 
@@ -35,8 +36,13 @@ export const KINDS = {
   'suffix /**/x.json': { route: (n) => `/data/all/x${n}.json`, entry: (n) => [`/**/x${n}.json`] },
   'suffix, :id routes': { route: (n) => `/api/area${n}/:id`, entry: (n) => [`/api/**/x${n}.json`], fitsAll: true },
   '*.ext': { route: (n) => `/files/a.e${n}`, entry: (n) => [`/**/*.e${n}`] },
+  '*.ext, :name.ext routes': { route: (n) => `/files/:name.e${n}`, entry: (n) => [`/files/*.e${n}`] },
   'wildcards in a segment': { route: (n) => `/files/a-${n}-b.txt`, entry: (n) => [`/files/*-${n}-?.*`] },
   '{id:regex}': { route: (n) => `/items/k${n}-1`, entry: (n) => [`/items/{id:k${n}-\\d+}`] },
+  '{id:regex} with a named class': { route: (n) => `/items/k${n}-a`, entry: (n) => [`/items/{id:k${n}-[[:alpha:]]+}`] },
+  'many choices, the last differing': {
+    route: localized, entry: (n) => [`/{language:en|de|fr|es|it|pt}/{version:v1|v2|v3}/{place:area${n}|zone${n}}`]
+  },
   'one {id:regex} in all': { route: (n) => `/items/:id/p${n}`, entry: (n) => [`/items/{id:\\d+}/p${n}`] },
   'differing late': { route: (n) => `/api/:a/x/:b/y/z${n}`, entry: (n) => [`/api/*/x/*/y/z${n}`] },
   'differing by combination': { route: (n) => `/${combined(n, '/:p/')}`, entry: (n) => [`/${combined(n, '/*/')}`] },
@@ -48,6 +54,12 @@ export const KINDS = {
   'regex, text': { by: 'regexMatchers', route: plain, entry: (n) => [`/area${n}/.*`] },
   'regex, unanchored, flag i': { by: 'regexMatchers', route: plain, entry: (n) => [new RegExp(`AREA${n}\\b`, 'i')] },
   'regex, alternatives': { by: 'regexMatchers', route: plain, entry: (n) => [`/(zone|area)${n}/\\w+|/old/.*-${n}`] },
+  'regex, many choices': {
+    by: 'regexMatchers', route: localized, entry: (n) => [`/(en|de|fr|es|it|pt)/(v1|v2|v3)/(area${n}|zone${n})`]
+  },
+  'regex, bracket in a class': { by: 'regexMatchers', route: plain, entry: (n) => [`/area${n}/[^[\\]]+`] },
+  'regex, back-reference': { by: 'regexMatchers', route: plain, entry: (n) => [`/area${n}/he(?<x>l)\\k<x>o`] },
+  'regex, look-ahead': { by: 'regexMatchers', route: plain, entry: (n) => [new RegExp(`^(?=/area${n}/)`)] },
   'regex, :id routes': { by: 'regexMatchers', route: withId, entry: (n) => [`/area${n}/\\d+`], fitsAll: true },
   predicates: { ...predicates, route: plain },
   'predicates, permitAll routes': { ...predicates, route: plain, authorize: 'permitAll' },

@@ -79,14 +79,9 @@ function compileSegment (source: string, routing: Routing): Segment {
 }
 
 function outlinesOf (pieces: readonly Piece[]): string[] {
-  let outlines = ['']
-  for (const piece of pieces) {
-    const next = 'text' in piece ? [piece.text] : outlinesOfRegex(piece.expression)
-    // An expression that is not understood might even reach beyond its variable.
-    if (!next) return [GAP]
-    outlines = joinOutlines(outlines, next)
-  }
-  return outlines
+  const choices = pieces.map((piece) => 'text' in piece ? [piece.text] : outlinesOfRegex(piece.expression, 're2'))
+  // An expression that is not understood might even reach beyond its variable.
+  return choices.every((choice) => choice !== undefined) ? joinOutlines(choices) : [GAP]
 }
 
 function shapeOf (piece: Piece): string {

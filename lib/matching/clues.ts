@@ -1,7 +1,7 @@
 // What lets the index rule a matcher out without asking it: texts that must occur at certain places of a subject.
 import type { AntPattern } from './ant-pattern.js'
 import type { Segment } from './ant-segment.js'
-import { GAP, mayCombine } from './outline.js'
+import { GAP, limitChoices } from './outline.js'
 import { segmentsOf } from './routing.js'
 
 /** Route matchers look at the URL of the route, and all others at the path. */
@@ -50,8 +50,8 @@ export const cluesOfPath = (path: string): Clue[] =>
   segmentsOf(path).map((text, index) => clue('path', 'segment', index, fold(`/${text}/`)))
 
 /** `index` is missing for a segment that may stand anywhere. */
-function cluesOfSegment (segment: Segment, index: number | undefined, view: View): Clue[][] {
-  return segment.outlines.map((outline) =>
+function cluesOfSegment (segment: Segment, outlines: readonly string[], index: number | undefined, view: View): Clues {
+  return outlines.map((outline) =>
     textsOf(`/${outline}/`).map((text, order) => {
       if (index === undefined) return clue(view, order === 0 ? 'inner' : 'anywhere', 0, text)
       return clue(view, segment.literal === undefined ? 'part' : 'segment', index, text)
@@ -67,9 +67,10 @@ export function cluesOfAnt ({ tokens, ending }: AntPattern, view: View): Clues {
     return index > last && ending !== 'slash' ? index - tokens.length : undefined
   }
   let clues: Clue[][] = [[]]
-  for (const [index, token] of tokens.entries()) {
-    const choices = token ? cluesOfSegment(token, indexOf(index), view) : [[]]
-    if (mayCombine(clues, choices)) clues = clues.flatMap((start) => choices.map((end) => start.concat(end)))
+  for (const [index, outlines] of limitChoices(tokens.map((token) => token?.outlines ?? [GAP])).entries()) {
+    const token = tokens[index]
+    const choices = token ? cluesOfSegment(token, outlines, indexOf(index), view) : [[]]
+    clues = clues.flatMap((start) => choices.map((end) => start.concat(end)))
   }
   const length = first < 0 ? [clue(view, 'length', 0, lengthCode(tokens.length, ending))] : []
   return clues.map((each) => each.concat(length))

@@ -160,7 +160,7 @@ function compileRegex ({ source, flags }: RegExp, routing: Routing): Compiled {
   const matchesPath = (path: string): boolean =>
     regex.test(path) || (routing.ignoreTrailingSlash && path !== '/' && regex.test(`${path}/`))
   const matchesEverything = /^(\^\(\?:)?\^?(\\\/)?\.\*\$?(\)\$)?$/.test(source)
-  const outlines = outlinesOfRegex(source) ?? [GAP]
+  const outlines = outlinesOfRegex(source, flags.includes('v') ? 'unicodeSets' : 'javascript') ?? [GAP]
   return {
     identity: `regex ${String(regex)}`,
     clues: matchesEverything ? [[]] : outlines.map((each) => [kindClue('regex')].concat(cluesOfOutline(each, 'path'))),

@@ -4,74 +4,108 @@
 /** A control character. Taking a real one for a gap only loses a clue. */
 export const GAP = '\x01'
 
-/** Alternatives multiply, so beyond this number the next choice counts as a gap. */
+/** The outlines of one part of a pattern. */
+type Choice = readonly string[]
+
 const MOST_COMBINATIONS = 32
 
-export const mayCombine = (left: readonly unknown[], right: readonly unknown[]): boolean =>
-  left.length === 1 || right.length === 1 || left.length * right.length <= MOST_COMBINATIONS
+const shortestText = (choice: Choice): number =>
+  choice.reduce((least, outline) => Math.min(least, outline.replaceAll(GAP, '').length), Infinity)
 
-export const joinOutlines = (left: readonly string[], right: readonly string[]): string[] =>
-  left.flatMap((start) => mayCombine(left, right) ? right.map((end) => start + end) : start + GAP)
+/**
+ * Alternatives multiply, so beyond a limit some choices become gaps. Those with the longest texts stay, and among
+ * equals the later ones, since they are the likeliest to tell patterns apart.
+ */
+export function limitChoices (choices: readonly Choice[]): readonly Choice[] {
+  if (choices.reduce((product, { length }) => product * length, 1) <= MOST_COMBINATIONS) return choices
+  const ranked = choices
+    .map((choice, index) => ({ choice, index, weight: shortestText(choice) }))
+    .filter(({ choice }) => choice.length > 1)
+    .sort((a, b) => b.weight - a.weight || b.index - a.index)
+  const kept = [...choices]
+  let combinations = 1
+  for (const { choice, index } of ranked) {
+    if (combinations === 1 || combinations * choice.length <= MOST_COMBINATIONS) combinations *= choice.length
+    else kept[index] = [GAP]
+  }
+  return kept
+}
 
-const TOKEN = new RegExp(
+export const joinOutlines = (choices: readonly Choice[]): string[] =>
+  limitChoices(choices).reduce<string[]>(
+    (starts, choice) => starts.flatMap((start) => choice.map((end) => start + end)),
+    ['']
+  )
+
+const tokensWith = (characterClass: RegExp): RegExp => new RegExp(
   [
-    /(?<opening>\((?:\?(?:[a-zA-Z-]*:|P?<\w+>|(?<look><?[=!])))?)/,
+    /(?<opening>\((?:\?(?:[a-zA-Z-]*:|P?<\w+>|<?(?<look>[=!])))?)/,
     /(?<repeat>(?:[*+?]|\{\d+(?:,\d*)?\})\??)/,
     /(?<text>[^\\^$.|?*+()[\]{}\p{Cs}])|\\(?<escaped>[^\p{L}\p{N}\p{Cs}])|\[(?<single>[\w.-])\]/u,
-    /(?<other>\[\^?(?:\\[^Q]|[^\\[\]^])(?:\\[^Q]|[^\\[\]])*\]|[\^$.{}\]])/,
-    /(?<code>\\(?:[xupP]\{[\w=^]*\}|x\w{0,2}|u\w{0,4}|[cpP]\w?|\d+|[^kQE]))/,
-    /[|)]/
+    characterClass,
+    /\\(?:[xupP]\{[\w=^]*\}|x\w{0,2}|u\w{0,4}|[cpP]\w?|\d+|k<\w+>|[^kQE])/,
+    /[\^$.{}\]|)]/
   ].map(({ source }) => source).join('|'),
   'guy'
 )
 
+/** In JavaScript without the flag v, the first bare `]` ends a class. */
+const FLAT = tokensWith(/\[(?:\\[^]|[^\\\]])*\]/)
+/**
+ * RE2 and the flag v differ on other brackets in a class, but both read `[:name:]` as one member. After a hyphen, its
+ * bracket may be the end of a range.
+ */
+const NESTING = tokensWith(/\[(?:\^|(?!\^))(?:\\[^Q]|[^\\[\]]|(?<!-)\[:\^?[a-z]+:\])+\]/)
+
+const TOKENS = { javascript: FLAT, unicodeSets: NESTING, re2: NESTING }
+
 interface Group {
-  readonly isLookAround: boolean
+  /** `=` for a look-around that must match, and `!` for one that must not. */
+  readonly look: string | undefined
   /** Of the alternatives that are complete. */
   readonly done: string[]
-  /** Of the current alternative, up to its last atom, which a quantifier may yet follow. */
-  before: string[]
-  atom: string[] | undefined
+  /** Of the current alternative. A quantifier may yet follow the last. */
+  atoms: Choice[]
 }
 
-const openGroup = (isLookAround: boolean): Group => ({ isLookAround, done: [], before: [''], atom: undefined })
-
-function append (group: Group, atom: string[] | undefined): void {
-  if (group.atom) group.before = joinOutlines(group.before, group.atom)
-  group.atom = atom
-}
+const openGroup = (look?: string): Group => ({ look, done: [], atoms: [] })
 
 function endAlternative (group: Group): string[] {
-  append(group, undefined)
-  for (const outline of group.before) group.done.push(outline)
-  group.before = ['']
+  for (const outline of joinOutlines(group.atoms)) group.done.push(outline)
+  group.atoms = []
   return group.done
 }
 
-/** Reads what the syntax of JavaScript and that of RE2 agree on, and gives nothing for an expression with more. */
-export function outlinesOfRegex (expression: string): string[] | undefined {
+function closeGroup (group: Group): Choice {
+  if (group.look === '!') return [GAP]
+  // What a look-around sees is in the text too, though it may overlap its neighbours.
+  return group.look ? endAlternative(group).map((outline) => GAP + outline + GAP) : endAlternative(group)
+}
+
+/** Gives nothing for an expression with a token that it does not know, which might change the meaning of the rest. */
+export function outlinesOfRegex (expression: string, syntax: keyof typeof TOKENS): string[] | undefined {
   const source = expression.replace(/^\(\?[a-zA-Z-]+\)/, '')
   const outer: Group[] = []
-  let group = openGroup(false)
+  let group = openGroup()
   let length = 0
-  for (const { 0: token, groups = {} } of source.matchAll(TOKEN)) {
+  for (const { 0: token, groups = {} } of source.matchAll(TOKENS[syntax])) {
     length += token.length
     if (groups.opening) {
       outer.push(group)
-      group = openGroup(groups.look !== undefined)
+      group = openGroup(groups.look)
     } else if (token === ')') {
       const around = outer.pop()
       if (!around) return undefined
-      append(around, group.isLookAround ? [GAP] : endAlternative(group))
+      around.atoms.push(closeGroup(group))
       group = around
     } else if (token === '|') {
       endAlternative(group)
     } else if (groups.repeat) {
-      if (!group.atom) return undefined
-      group.atom = /^(?:[*?]|\{0+\b)/.test(token) ? [GAP] : joinOutlines(group.atom, [GAP])
-      append(group, undefined)
+      const atom = group.atoms.pop()
+      if (!atom) return undefined
+      group.atoms.push(/^(?:[*?]|\{0+\b)/.test(token) ? [GAP] : atom.map((outline) => outline + GAP))
     } else {
-      append(group, [groups.text ?? groups.escaped ?? groups.single ?? GAP])
+      group.atoms.push([groups.text ?? groups.escaped ?? groups.single ?? GAP])
     }
   }
   return length === source.length && outer.length === 0 ? endAlternative(group) : undefined

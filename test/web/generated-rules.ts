@@ -10,14 +10,17 @@ const pathOf = (segment, end = mostly(oneOf(''), oneOf('/'), 6)) =>
 
 const wildcard = oneOf(
   '*', '*', '**', '**', '{v}', 'a*', '*b', '*.json', '?b', 'u*s', '*-{n}', '{v:a|b}', '{v:[a-z]+}', '{v:b-\\d}',
-  '{v:(?i)users?}', '{v:(a|or)[^x]*}', '{v:\\x61b}', '{v:\\Qab\\E}', '{v:[[:alpha:]]b}', 'a{v:b{0,1}}'
+  '{v:(?i)users?}', '{v:(a|or)[^x]*}', '{v:\\x61b}', '{v:\\Qab\\E}', '{v:[[:alpha:]]b}', 'a{v:b{0,1}}',
+  '{v:a[[:^digit:]x]*}', '{v:[+-[:alpha:]|ab|x]}', '{v:[]a]b}', '{v:a|b|k|ab|user|users}', '{v:(a|b|k)(|b|c)(|d|e|f)}'
 )
 const ant = pathOf(mostly(word, wildcard, 2))
 
 const piece = oneOf(
   '[^/]+', '.*', '(a|b)', '(?:users|ab)?', 'users?', 'a+b', 'ab*', 'ab{0}', 'a{1,2}', '\\w+\\.json', '[a]b',
   '(?!a)\\w+', '(?=ab)a.', '\\x61', '\\u0061b',
-  '(a)\\1?b', '(?<w>b)-\\d', 'S', 'σσ', '\u212a', 'a|/b', '(a|)b', '[)|]?a', '\\p{L}b'
+  '(a)\\1?b', '(?<w>b)-\\d', 'S', 'σσ', '\u212a', 'a|/b', '(a|)b', '[)|]?a', '\\p{L}b',
+  '[^[\\]]+', '[[a]b', '[[:alpha:]|ab|\\]', '(?<w>s?)u\\k<w>sers?', '(?=a|us)\\w+', '(?=x)?a', '\\w+(?<=b)',
+  '(?!(?=b))\\w', '(a|b|k|ab|user|users)', '(a|b|k)(|b|c)(|d|e|f)'
 )
 const regex = fc
   .tuple(oneOf('^', '^', ''), pathOf(mostly(word, piece, 1)), oneOf('$', '$', ''), oneOf('', '', 'i', 'iu', 'g'))

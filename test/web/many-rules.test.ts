@@ -125,23 +125,53 @@ t.test('the first rule decides for a path that is long, or has the clues of many
   t.strictSame(deciders.map((each) => selectors.indexOf(each)), expected)
 })
 
-t.test('start-up and a request try a few expressions for each route, and not all', async (t) => {
-  const COUNT = 300
-  const { test } = RegExp.prototype
-  let tried = 0
-  t.teardown(() => { RegExp.prototype.test = test })
-  RegExp.prototype.test = function (text) {
-    if (this.source.includes('zone')) tried++
-    return test.call(this, text)
+t.test('a rule is found whatever its syntax makes of brackets, look-arounds and choices', async (t) => {
+  for (const [by, pattern, url] of [
+    ['regexMatchers', /^\/[[:alpha:]|\/b|c]$/, '/b'],
+    ['regexMatchers', new RegExp('^/[[a]b]c$', 'v'), '/bc'],
+    ['regexMatchers', new RegExp('^/[[:alpha:]b]c$', 'v'), '/bc'],
+    ['regexMatchers', /^\/a[^]c[[]?$/, '/abc'],
+    ['regexMatchers', /^\/(?<x>a)\k<x>b$/, '/aab'],
+    ['regexMatchers', /^\/(?=ab)a(?<=\/a)b(?=x)?(?!(?=y))/, '/ab'],
+    ['regexMatchers', '/(en|de|fr|es|it|pt)/(v1|v2|v3)/(area|zone)', '/pt/v3/zone'],
+    ['antMatchers', '/{a:en|de|fr|es|it|pt}/{b:v1|v2|v3}/{c:area|zone}', '/pt/v3/zone'],
+    ['antMatchers', '/{a:k-[[:alpha:]]+}', '/k-z'],
+    ['antMatchers', '/{a:x[+-[:alpha:]|b|c]}', '/b'],
+    ['antMatchers', '/{a:[^]a]b}', '/cb']
+  ]) {
+    // Only among its like is a pattern sorted by all its clues. Within one rule, none hides another.
+    const configure = (http) => http.authorizeRequests()[by](...numbers(40).map(() => pattern)).permitAll()
+      .anyRequest().denyAll()
+    const app = await startWith(t, { configure }, [])
+    t.equal((await app.inject(url)).statusCode, 404, `${pattern} takes ${url}`)
   }
-  const configure = (http) => {
-    const rules = http.authorizeRequests()
-    for (const n of numbers(COUNT)) rules.regexMatchers(`.*/zone${n}/.+`).permitAll()
-  }
-  const app = await startWith(t, { configure }, numbers(COUNT).map((n) => n % 2 ? `/zone${n}/:id` : `/v1/zone${n}/a`))
-  app.security.report()
-  t.ok(tried > 0 && tried < 20 * COUNT, `${tried} at start-up and for the report`)
-  tried = 0
-  t.equal((await app.inject(`/zone${COUNT - 1}/1`)).statusCode, 200)
-  t.ok(tried > 0 && tried < 10, `${tried} for a request`)
 })
+
+for (const pattern of [
+  (n) => `.*/zone${n}/.+`,
+  (n) => `.*/zone${n}/[^[\\]]+`,
+  (n) => `.*/zone${n}/(?<x>b?)\\k<x>.+`,
+  (n) => `(?=.*/zone${n}/).+`,
+  (n) => `(|/en|/de|/fr|/es|/it)(|/v1|/v2)/(zone${n}|area${n})/.+`
+]) {
+  t.test(`start-up and a request try a few expressions like ${pattern(1)} for each route, and not all`, async (t) => {
+    const COUNT = 300
+    const { test } = RegExp.prototype
+    let tried = 0
+    t.teardown(() => { RegExp.prototype.test = test })
+    RegExp.prototype.test = function (text) {
+      if (this.source.includes('zone')) tried++
+      return test.call(this, text)
+    }
+    const configure = (http) => {
+      const rules = http.authorizeRequests()
+      for (const n of numbers(COUNT)) rules.regexMatchers(pattern(n)).permitAll()
+    }
+    const app = await startWith(t, { configure }, numbers(COUNT).map((n) => n % 2 ? `/zone${n}/:id` : `/v1/zone${n}/a`))
+    app.security.report()
+    t.ok(tried > 0 && tried < 20 * COUNT, `${tried} at start-up and for the report`)
+    tried = 0
+    t.equal((await app.inject(`/zone${COUNT - 1}/1`)).statusCode, 200)
+    t.ok(tried > 0 && tried < 10, `${tried} for a request`)
+  })
+}
