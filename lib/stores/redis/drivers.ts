@@ -45,6 +45,7 @@ interface NodeRedis {
   readonly isOpen: boolean
   readonly isReady?: boolean
   readonly options?: { readonly socket?: { readonly reconnectStrategy?: unknown } }
+  readonly _commandOptions?: { readonly typeMapping?: unknown }
   readonly _keyPrefix?: string | Buffer
   sendCommand (...parameters: unknown[]): Promise<unknown>
 }
@@ -88,8 +89,12 @@ const ioredis = (client: Ioredis): Driver => ({
 
 function nodeRedis (client: NodeRedis, isCluster: boolean, timeoutMs: number): Driver {
   // The time-out takes a command out of the queue of a Cluster's node that is down. It is costly, and a single server's
-  // state is known before each command. The mapping undoes the application's own.
-  const options = { timeout: isCluster ? timeoutMs : undefined, typeMapping: {} }
+  // state is known before each command.
+  const timeout = isCluster ? timeoutMs : undefined
+  // An empty mapping undoes the application's own. It is left out where there surely is none, since an option that the
+  // client lacks makes V8 build a new shape for each command.
+  const isUnmapped = client._commandOptions !== undefined && client._commandOptions.typeMapping === undefined
+  const options = isUnmapped ? { timeout } : { timeout, typeMapping: {} }
   return {
     keyPrefix: String(client._keyPrefix ?? ''),
     isCluster,
