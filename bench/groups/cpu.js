@@ -1,6 +1,6 @@
 import { inTurns, median, printTable } from '../harness/figures.js'
 import { openWaves, WAVE } from '../harness/load.js'
-import { COMPARISONS, startRow } from '../harness/rows.js'
+import { COMPARISONS, SETS, startRow } from '../harness/rows.js'
 import { onOneCore } from '../harness/scheduling.js'
 
 const REQUESTS = 800
@@ -32,15 +32,22 @@ const range = (numbers) => `${Math.min(...numbers).toFixed(2)}–${Math.max(...n
 
 /** Measures the servers' CPU time for a request. Gives each row's ratio to its base. */
 export async function cpu (rows, stores, effort) {
-  // V8 compiles each process a little differently, so one process is not enough.
-  const processes = []
+  const sets = SETS
+    .map((ids) => rows.filter(({ id }) => ids.includes(id)))
+    .map((set) => rows.filter((row) => set.some(({ id, base }) => [id, base].includes(row.id))))
+  const alone = rows.filter((row) => !sets.flat().includes(row))
+  const turns = []
   const isSteady = await onOneCore(async (isSteady) => {
-    while (processes.length < effort.processes) processes.push(await measureOnce(rows, stores, effort))
+    // V8 compiles each process a little differently, so one process is not enough.
+    for (let count = 0; count < effort.processes; count++) {
+      for (const set of [...sets, alone]) turns.push(await measureOnce(set, stores, effort))
+    }
     return isSteady
   })
 
-  const typical = (id, key) => median(processes.map((samples) => median(samples.get(id).map((each) => each[key]))))
-  const ratios = (id, of) => processes.map((samples) =>
+  const turnsOf = (id) => turns.filter((samples) => samples.has(id))
+  const typical = (id, key) => median(turnsOf(id).map((samples) => median(samples.get(id).map((each) => each[key]))))
+  const ratios = (id, of) => turnsOf(id).map((samples) =>
     median(samples.get(id).map(({ micros }, round) => micros / samples.get(of)[round].micros)))
   const labelOf = (id) => rows.find((row) => row.id === id)?.label
 

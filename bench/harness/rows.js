@@ -116,9 +116,19 @@ export const ROWS = [
   })
 ]
 
-/** Pairs of rows whose ratio is of interest, beside each row's to its base. */
+/** The rows whose servers take turns, beside their bases. Many at once push each other out of the CPU's caches. */
+export const SETS = [
+  ['get', 'cookies', 'bare-cookies', 'postgres'],
+  ['public', 'bearer', 'basic', 'session'],
+  ['post'],
+  ['redis', 'connect-redis'],
+  ['one-rule', 'rules', 'bare-routes'],
+  ['stack', 'secure-session', 'jwt', 'jwt-cached'],
+  ['express', 'better-auth']
+]
+
+/** Pairs within a set whose ratio is of interest, beside each row's to its base. */
 export const COMPARISONS = [
-  ['get', 'stack'],
   ['cookies', 'bare-cookies'],
   ['redis', 'connect-redis'],
   ['postgres', 'get'],
