@@ -36,7 +36,7 @@ export const KINDS = {
   'suffix /**/x.json': { route: (n) => `/data/all/x${n}.json`, entry: (n) => [`/**/x${n}.json`] },
   'suffix, :id routes': { route: (n) => `/api/area${n}/:id`, entry: (n) => [`/api/**/x${n}.json`], fitsAll: true },
   '*.ext': { route: (n) => `/files/a.e${n}`, entry: (n) => [`/**/*.e${n}`] },
-  '*.ext, :name.ext routes': { route: (n) => `/files/:name.e${n}`, entry: (n) => [`/files/*.e${n}`] },
+  '*.ext, :name.ext routes': { route: (n) => `/files/:name.e${n}`, entry: (n) => [`/files/*.e${n}`], fitsAll: true },
   'wildcards in a segment': { route: (n) => `/files/a-${n}-b.txt`, entry: (n) => [`/files/*-${n}-?.*`] },
   '{id:regex}': { route: (n) => `/items/k${n}-1`, entry: (n) => [`/items/{id:k${n}-\\d+}`] },
   '{id:regex} with a named class': { route: (n) => `/items/k${n}-a`, entry: (n) => [`/items/{id:k${n}-[[:alpha:]]+}`] },
