@@ -25,10 +25,6 @@ const { port } = server.address()
 const origin = `http://${HOST}:${port}`
 
 const answers = {
-  cpu () {
-    const { user, system } = process.cpuUsage()
-    return user + system
-  },
   usage () {
     const used = process.resourceUsage()
     return {

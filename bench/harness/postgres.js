@@ -2,9 +2,9 @@
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
+import { freePort } from './processes.js'
 
 const HOST = '127.0.0.1'
 const DEBIAN = '/usr/lib/postgresql'
@@ -16,14 +16,6 @@ function findPrograms () {
 }
 
 export const hasPostgres = () => findPrograms() !== undefined
-
-async function freePort () {
-  const probe = createServer().listen(0, HOST)
-  await once(probe, 'listening')
-  const { port } = probe.address()
-  await once(probe.close(), 'close')
-  return port
-}
 
 /** Gives `{ url, pid, stop }`. The server ends, and its data goes, with this process at the latest. */
 export async function startPostgres () {

@@ -49,12 +49,16 @@ export async function startServer (name, settings = {}) {
 
 export const hasRedis = () => spawnSync('redis-server', ['--version']).status === 0
 
-export async function startRedis () {
+export async function freePort () {
   const probe = createServer().listen(0, '127.0.0.1')
   await once(probe, 'listening')
   const { port } = probe.address()
   await once(probe.close(), 'close')
+  return port
+}
 
+export async function startRedis () {
+  const port = await freePort()
   const child = spawn('redis-server', ['--bind', '127.0.0.1', '--port', `${port}`, '--save', ''], {
     stdio: ['ignore', 'pipe', 'inherit']
   })
