@@ -22,8 +22,7 @@ const parsing = (parse) => ({
 
 const DRIVERS = {
   PostgreSQL: {
-    // end() does not wait for the connections to close, and the server may stop first.
-    pool: (options) => new pg.Pool(options).on('error', () => {}),
+    pool: (options) => new pg.Pool(options),
     Dialect: PostgresDialect,
     readsUtc: parsing((text) => new Date(`${text}Z`)),
     givesText: parsing((text) => text),

@@ -2,11 +2,13 @@ import { execFileSync } from 'node:child_process'
 import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir, userInfo } from 'node:os'
 import { dirname, join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import Sqlite from 'better-sqlite3'
 import mysql from 'mysql2/promise'
 import pg from 'pg'
 import { eventually, findProgram, freePort, launch, needs, temporaryFolder } from './programs.js'
 
+const GENTLE_MS = 5000
 const DEBIAN_POSTGRES = '/usr/lib/postgresql'
 const initdb = findProgram(
   'initdb',
@@ -21,10 +23,11 @@ export const needsPostgres = { skip: !initdb && 'PostgreSQL is not installed' }
 export async function server (t, prepare) {
   const folder = mkdtempSync(join(tmpdir(), 'fastify-security-'))
   const port = await freePort()
-  const { command: [program, ...parameters], options, ready } = prepare(folder, port)
+  const { command: [program, ...parameters], options, ready, gentleSignal } = prepare(folder, port)
   let running
   t.teardown(async () => {
     running.child.kill('SIGCONT')
+    if (gentleSignal) await Promise.race([running.stop(gentleSignal), sleep(GENTLE_MS, undefined, { ref: false })])
     await running.stop()
     rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
   })
@@ -66,6 +69,9 @@ export const postgresServer = (t) => server(t, (folder, port) => {
       '-F'
     ],
     options: { uid, gid, killSignal: 'SIGINT' },
+    // A pool's end() does not wait for its connections to close, and one that the server cuts raises an error.
+    // On this signal the server waits for them.
+    gentleSignal: 'SIGTERM',
     ready: /ready to accept connections/
   }
 })
