@@ -7,8 +7,8 @@ import typescript from 'typescript-eslint'
 /** From the ground up. A folder of `lib/` imports only from itself and from those before it. */
 const LAYERS = [
   'types', 'errors', 'support', 'builder', 'sql', 'authentication', 'oauth', 'events', 'stores', 'http', 'matching',
-  'authorization', 'sessions', 'chain', 'routes', 'login', 'features', 'web', 'report', 'cli', 'openapi', 'testing',
-  'plugin', 'entry'
+  'authorization', 'sessions', 'accounts', 'chain', 'routes', 'login', 'features', 'web', 'report', 'cli', 'openapi',
+  'testing', 'plugin', 'entry'
 ]
 const HTTP = /^(fastify($|[-/])|@fastify\/|find-my-way$|(node:)?http[s2]?$|types\/(fastify|http|login)\.)/
 

@@ -7,10 +7,13 @@ type Explain = (cause: unknown) => never
 
 /** A bundler follows a literal `import()`, and lets its package be absent only if `.catch()` comes right after it. */
 const LOADERS = {
+  '@simplewebauthn/server': (explain: Explain) => import('@simplewebauthn/server').catch(explain),
   jose: (explain: Explain) => import('jose').catch(explain),
   kysely: (explain: Explain) => import('kysely').catch(explain),
   ldapts: (explain: Explain) => import('ldapts').catch(explain),
-  'openid-client': (explain: Explain) => import('openid-client').catch(explain)
+  'openid-client': (explain: Explain) => import('openid-client').catch(explain),
+  otpauth: (explain: Explain) => import('otpauth').catch(explain),
+  uqr: (explain: Explain) => import('uqr').catch(explain)
 }
 
 type Loaders = typeof LOADERS
