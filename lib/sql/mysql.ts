@@ -20,7 +20,7 @@ export interface Mysql2Pool {
 
 /** A prepared statement sends these as bytes, which a function that was written for `query()` would misread. */
 const BINARY_NUMBER = /^(?:SHORT|INT24|LONG|LONGLONG|FLOAT|DOUBLE|YEAR)$/
-const STORE_TABLE = /^fastify_security_/
+const STORE_TABLE = /^(?:fastify_security_|user_entities$|user_credentials$)/
 
 /** The application's function may be what decodes a column of its own tables. */
 function typeCastOf ({ config }: Lent): TypeCast | true {

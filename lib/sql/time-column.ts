@@ -1,21 +1,28 @@
 // Drivers turn dates into text and back each by a zone of its own, and not always by the same one both ways.
 // So times go to the database and back as numbers and text that no driver converts.
 import type { RawBuilder } from 'kysely'
-import type { Database } from './database.js'
+import type { Database, Dialect } from './database.js'
 import { textOf } from './text.js'
 
 /** MySQL's types do not tell whether a column's writers agree on a zone. This comment on it says that they do. */
-export const HOLDS_INSTANTS = 'UTC'
+const HOLDS_INSTANTS = 'UTC'
 
+type Connection = Parameters<RawBuilder<unknown>['execute']>[0]
+
+/** `read` and `write` may ask the database. One who holds a connection passes it, as the pool may have no other. */
 export interface TimeColumn {
   /** What to select for `read`. */
   readonly selection: RawBuilder<unknown>
   /** Goes before a statement that reads or writes the column. */
   readonly preamble?: RawBuilder<unknown>
-  read (selected: unknown): Promise<Date>
+  read (selected: unknown, held?: Connection): Promise<Date>
   /** In an object, since Kysely 0.27 throws if a promise resolves to a piece of SQL. */
-  write (date: Date): Promise<{ value: RawBuilder<unknown> }>
+  write (date: Date, held?: Connection): Promise<{ value: RawBuilder<unknown> }>
 }
+
+/** For a new column, whose times mean the same in every zone. */
+export const INSTANT_TYPES: Readonly<Record<Dialect, string>> =
+  { postgres: 'timestamptz', mysql: `timestamp(3) comment '${HOLDS_INSTANTS}'`, sqlite: 'timestamp' }
 
 const DAY_MS = 86_400_000
 
@@ -74,37 +81,38 @@ function clockTimes<Tables> (database: Database<Tables>, column: RawBuilder<unkn
   const { db, dialect, sql } = database
 
   /** Sends an instant through the driver. Gives what the clock showed, and the instant that the driver takes it for. */
-  async function echo (instant: number): Promise<{ clock: number, meant: number }> {
+  async function echo (instant: number, on: Connection): Promise<{ clock: number, meant: number }> {
     const time = sql`cast(${new Date(instant)} as ${sql.raw(dialect === 'postgres' ? 'timestamp' : 'datetime(3)')})`
     const { rows: [row] } = await sql<{ clock: unknown, echo: unknown }>`
-      select ${millisecondsOf(database, time)} as clock, ${time} as echo`.execute(db)
+      select ${millisecondsOf(database, time)} as clock, ${time} as echo`.execute(on)
     return { clock: numberOf(row?.clock), meant: instantOf(row?.echo) ?? instant }
   }
 
-  async function offsetAt (instant: number): Promise<number> {
-    const first = await echo(instant)
+  async function offsetAt (instant: number, on: Connection): Promise<number> {
+    const first = await echo(instant, on)
     // The clocks may have changed between the two instants.
-    const { clock, meant } = first.meant === instant ? first : await echo(instant + instant - first.meant)
+    const { clock, meant } = first.meant === instant ? first : await echo(instant + instant - first.meant, on)
     // A driver may drop the milliseconds.
     return Math.round((clock - meant) / 60_000) * 60_000
   }
 
   return {
     selection: millisecondsOf(database, column),
-    async read (selected) {
+    async read (selected, held = db) {
       const clock = numberOf(selected)
       if (Number.isNaN(clock)) return new Date(clock)
       // By the offset of the day before, a time that the clocks showed twice is the earlier one, as for the drivers.
-      return new Date(clock - await offsetAt(clock - await offsetAt(clock - DAY_MS)))
+      return new Date(clock - await offsetAt(clock - await offsetAt(clock - DAY_MS, held), held))
     },
-    write: async (date) => ({ value: sql`${clockText(date.getTime() + await offsetAt(date.getTime()))}` })
+    write: async (date, held = db) =>
+      ({ value: sql`${clockText(date.getTime() + await offsetAt(date.getTime(), held))}` })
   }
 }
 
 export async function timeColumn<Tables> (
-  database: Database<Tables>, table: string, name: string
+  database: Database<Tables>, table: string, name: string, held: Connection = database.db
 ): Promise<TimeColumn> {
-  const { db, dialect, schema, sql } = database
+  const { dialect, schema, sql } = database
   const column = sql.id(name)
   if (dialect === 'sqlite') return untyped(database, column)
   // As short texts, since an application's `typeCast` may take every long one for JSON.
@@ -114,7 +122,7 @@ export async function timeColumn<Tables> (
         from information_schema.columns
         where table_schema = ${schema === undefined ? sql`database()` : sql`${schema}`}
           and table_name = ${table} and column_name = ${name}`
-  const [row] = (await description.execute(db)).rows as Array<{ type?: unknown, comment?: unknown }>
+  const [row] = (await description.execute(held)).rows as Array<{ type?: unknown, comment?: unknown }>
   const type = textOf(row?.type)
   if (!/^(?:timestamp|datetime)/.test(type)) return untyped(database, column)
   const holdsInstants = type === 'timestamp with time zone' || textOf(row?.comment) === HOLDS_INSTANTS

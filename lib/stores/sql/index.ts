@@ -1,13 +1,13 @@
 import type { DataSource } from '../../../types/users.js'
 import { unwrap } from '../../sql/data-source.js'
 import { openDatabase } from '../../sql/database.js'
+import { Runner } from '../../sql/runner.js'
 import { expectBoolean, expectKeys } from '../../support/expect.js'
 import { isPlainObject } from '../../support/plain-data.js'
 import { withShortcuts } from '../combined.js'
 import { timeoutOf } from '../guarded.js'
 import type { Store } from '../store.js'
-import { type Connection, Runner } from './runner.js'
-import { prepareTables, type Tables } from './schema.js'
+import { type Connection, prepareTables, type Tables } from './schema.js'
 import { replaceSession, sqlSessions } from './sessions.js'
 import { startSweeping } from './sweeper.js'
 import { sqlValues, swapValues } from './values.js'
@@ -40,10 +40,10 @@ export function sqlStore (dataSource: DataSource, options: SqlStoreOptions = {})
   const timeoutMs = timeoutOf(timeoutSeconds)
   const open = (): Promise<Connection> => openDatabase<Tables>(dataSource, FEATURE)
   let prepared: Connection | undefined
-  const run = new Runner(async () => prepared ?? await open(), timeoutMs, isBatched)
+  const run = new Runner(async () => prepared ?? await open(), timeoutMs)
   const store: Store = {
-    ...sqlSessions(run),
-    ...sqlValues(run),
+    ...sqlSessions(run, isBatched),
+    ...sqlValues(run, isBatched),
     isShared: true,
     timeoutMs,
     async start () {

@@ -1,7 +1,8 @@
 // docs/sql-store.md describes the tables.
-import type { RawBuilder } from 'kysely'
-import { atStartUp, type Database, despiteRivals } from '../../sql/database.js'
+import { atStartUp, type Database, despiteRivals, type Dialect } from '../../sql/database.js'
 import { inheritTables } from '../../sql/inherit.js'
+import type { Runner as RunnerOf } from '../../sql/runner.js'
+import { checkTables, createTables, remedyForTables, type Table, typesOf } from '../../sql/tables.js'
 import { DEFAULT_START_MS } from '../../support/time-limit.js'
 
 export const SESSIONS = 'fastify_security_sessions'
@@ -31,15 +32,11 @@ export interface Tables {
   [LOCKS]: { id: string, revision: number }
 }
 
-interface Table {
-  readonly name: keyof Tables
-  readonly columns: Record<string, string>
-  readonly indexes: Record<string, string>
-}
+export type Connection = Database<Tables>
+export type Runner = RunnerOf<Tables>
 
-function tablesFor (dialect: Database<Tables>['dialect']): Table[] {
-  const word = `${{ postgres: 'text collate "C"', mysql: 'varchar(128)', sqlite: 'text' }[dialect]} not null`
-  const text = dialect === 'mysql' ? 'longtext' : 'text'
+export function sessionTables (dialect: Dialect): Table[] {
+  const { word, text } = typesOf(dialect)
   const [id, time, small, revision] = [
     `${word} primary key`,
     'double precision not null',
@@ -73,41 +70,15 @@ function tablesFor (dialect: Database<Tables>['dialect']): Table[] {
   ]
 }
 
-function statementsFor (database: Database<Tables>, { name, columns, indexes }: Table): Array<RawBuilder<unknown>> {
-  const { dialect, sql, table } = database
-  const parts = Object.entries(columns).map(([column, type]) => `${column} ${type}`)
-  const create = (more: string[]): RawBuilder<unknown> =>
-    sql`create table if not exists ${table(name)} (${sql.raw([...parts, ...more].join(', '))})`
-  const keys = Object.entries(indexes).map(([suffix, on]) => [`${name}_${suffix}`, on] as const)
-  if (dialect === 'mysql') {
-    const inline = keys.map(([index, on]) => `index ${index} (${on})`)
-    return [sql`${create(inline)} engine InnoDB character set utf8mb4 collate utf8mb4_bin`]
-  }
-  // SQLite wants the schema before the index, and PostgreSQL before the table.
-  const target = (index: string): RawBuilder<unknown> =>
-    dialect === 'sqlite' ? sql`${table(index)} on ${sql.id(name)}` : sql`${sql.id(index)} on ${table(name)}`
-  return [create([]), ...keys.map(([index, on]) => sql`create index if not exists ${target(index)} (${sql.raw(on)})`)]
-}
-
 /**
  * Gives the database that has the tables.
  * Those that exist are left alone, so the application needs the right to create them only once.
  */
 export function prepareTables (database: Database<Tables>, mayCreate: boolean): Promise<Database<Tables>> {
-  const { db, dialect, sql } = database
-  const tables = tablesFor(dialect)
+  const tables = sessionTables(database.dialect)
   const columnsOf = Object.fromEntries(tables.map(({ name, columns }) => [name, Object.keys(columns)]))
-  const run = (statement: RawBuilder<unknown>): Promise<void> => despiteRivals(() => statement.execute(db))
-
-  async function check ({ table }: Database<Tables>): Promise<void> {
-    for (const [name, columns] of Object.entries(columnsOf)) {
-      await run(sql`select ${sql.raw(columns.join(', '))} from ${table(name)} where 1 = 0`)
-    }
-  }
-
-  async function create (): Promise<void> {
-    for (const statement of tables.flatMap((table) => statementsFor(database, table))) await run(statement)
-  }
+  const check = (used: Database<Tables>): Promise<void> => despiteRivals(() => checkTables(used, tables))
+  const create = (): Promise<void> => createTables(database, tables)
 
   async function prepare (): Promise<Database<Tables>> {
     const used = await inheritTables(database,
@@ -118,9 +89,7 @@ export function prepareTables (database: Database<Tables>, mayCreate: boolean): 
 
   return atStartUp(
     'Preparing the tables of sqlStore()',
-    'check that the database is reachable, and ' +
-    `${mayCreate ? 'that its user may create tables' : 'leave out createTables: false'}, ` +
-    'or create the fastify_security_* tables yourself.',
+    remedyForTables(database, mayCreate, ['sessions']),
     prepare,
     { limitMs: DEFAULT_START_MS }
   )

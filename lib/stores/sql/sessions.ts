@@ -2,8 +2,7 @@ import { applyCap, beyondBound, MAX_LOGINS_PER_USER } from '../cap.js'
 import type { Succession } from '../combined.js'
 import { shardOf } from '../session-id.js'
 import type { Admission, LiveSession, LoginRecord, SessionCap, SessionStore } from '../store.js'
-import type { Connection, Runner } from './runner.js'
-import { LOCKS, NOBODY, SESSIONS, VALUES } from './schema.js'
+import { type Connection, LOCKS, NOBODY, type Runner, SESSIONS, VALUES } from './schema.js'
 import { columnsOf, liveSessionOf, LOGIN_COLUMNS, rowOf, SESSION_COLUMNS, sessionOf } from './session-rows.js'
 import { batchesOf, rowReader, upsert, upserting, writeAll } from './statements.js'
 import { valueRowOf } from './values.js'
@@ -72,8 +71,8 @@ export function replaceSession (run: Runner, { key, session, cap, previous, note
   })
 }
 
-export const sqlSessions = (run: Runner): SessionStore => ({
-  readSession: rowReader(run, SESSIONS, SESSION_COLUMNS, sessionOf),
+export const sqlSessions = (run: Runner, isBatched: boolean): SessionStore => ({
+  readSession: rowReader(run, isBatched, SESSIONS, SESSION_COLUMNS, sessionOf),
 
   async listSessions (account) {
     const rows = await run.statement((connection) =>

@@ -1,7 +1,6 @@
 import type { CompiledQuery, RawBuilder } from 'kysely'
 import { batched } from '../../support/batches.js'
-import type { Connection, Runner } from './runner.js'
-import type { SESSIONS, Tables, VALUES } from './schema.js'
+import type { Connection, Runner, SESSIONS, Tables, VALUES } from './schema.js'
 
 export const BATCH_SIZE = 512
 /** Fewer, since whole rows come back, and all their requests wait for the last. */
@@ -18,6 +17,7 @@ type Row<Name extends Expiring, Column extends keyof Tables[Name]> = Pick<Tables
  */
 export function rowReader<Name extends Expiring, Column extends keyof Tables[Name] & string, T> (
   run: Runner,
+  isBatched: boolean,
   name: Name,
   columns: readonly ['id', ...Column[]],
   decode: (row: Row<Name, Column>) => T
@@ -45,7 +45,7 @@ export function rowReader<Name extends Expiring, Column extends keyof Tables[Nam
     })
   }
 
-  return run.batchesReads ? batched(MAX_READS, send) : (id) => send([id])(id)
+  return isBatched ? batched(MAX_READS, send) : (id) => send([id])(id)
 }
 
 /** A statement that inserts a row, or overwrites the one with its id. Either way the row is locked. */

@@ -1,7 +1,6 @@
 import { setImmediate as pause } from 'node:timers/promises'
 import { STRANGERS_KINDS } from '../store.js'
-import type { Connection, Runner } from './runner.js'
-import { NOBODY, SESSIONS, VALUES } from './schema.js'
+import { type Connection, NOBODY, type Runner, SESSIONS, VALUES } from './schema.js'
 import { BATCH_SIZE, batchesOf } from './statements.js'
 
 const INTERVAL_MS = 30_000

@@ -1,8 +1,7 @@
-import { codeOf } from '../../sql/contention.js'
+import { insertIfAbsent, insertion } from '../../sql/rows.js'
 import type { Expiring, Swap, SwapOutcome } from '../combined.js'
 import type { ValueStore } from '../store.js'
-import type { Connection, Runner } from './runner.js'
-import { type Tables, VALUES } from './schema.js'
+import { type Connection, type Runner, type Tables, VALUES } from './schema.js'
 import { rowReader, type Statement, upsert, upserting, withWrites } from './statements.js'
 
 type Row = Omit<Tables[typeof VALUES], 'revision'>
@@ -14,19 +13,10 @@ export const valueRowOf = (id: string, { value, expiresAt }: Expiring): Row => (
   expires_at: expiresAt
 })
 
-async function insertIfAbsent ({ db, dialect }: Connection, row: Row): Promise<boolean> {
+async function insert (connection: Connection, row: Row): Promise<boolean> {
+  const { db } = connection
   await db.deleteFrom(VALUES).where('id', '=', row.id).where('expires_at', '<=', Date.now()).execute()
-  const insert = db.insertInto(VALUES).values({ ...row, revision: 0 })
-  try {
-    // MySQL's `insert ignore` would hide other errors too.
-    const { numInsertedOrUpdatedRows = 0n } = await (
-      dialect === 'mysql' ? insert : insert.onConflict((conflict) => conflict.doNothing())
-    ).executeTakeFirstOrThrow()
-    return numInsertedOrUpdatedRows > 0
-  } catch (error) {
-    if (codeOf(error) === 'ER_DUP_ENTRY') return false
-    throw error
-  }
+  return await insertIfAbsent(connection, insertion(connection, VALUES, { ...row, revision: 0 }))
 }
 
 async function replace (
@@ -89,8 +79,8 @@ export const swapValues = (run: Runner, swaps: readonly Swap[]): Promise<SwapOut
   })
 
 /** Even one statement gets a transaction: a remember-me token that changed after its time-out would look stolen. */
-export const sqlValues = (run: Runner): ValueStore => ({
-  readValue: rowReader(run, VALUES, ['id', 'value'], ({ value }) => value),
+export const sqlValues = (run: Runner, isBatched: boolean): ValueStore => ({
+  readValue: rowReader(run, isBatched, VALUES, ['id', 'value'], ({ value }) => value),
 
   writeValue: (key, value, expiresAt) =>
     run.transaction((connection) => upsert(connection, VALUES, valueRowOf(key, { value, expiresAt }))),
@@ -98,7 +88,7 @@ export const sqlValues = (run: Runner): ValueStore => ({
   swapValue (key, expected, value, expiresAt) {
     const row = valueRowOf(key, { value, expiresAt })
     return run.transaction((connection) =>
-      expected === undefined ? insertIfAbsent(connection, row) : replace(connection, expected, row)
+      expected === undefined ? insert(connection, row) : replace(connection, expected, row)
     )
   },
 

@@ -1,38 +1,39 @@
 import type { Kysely } from 'kysely'
-import { despiteContention } from '../../sql/contention.js'
-import type { Database } from '../../sql/database.js'
-import type { Tables } from './schema.js'
+import { despiteContention } from './contention.js'
+import type { Database } from './database.js'
 
-export type Connection = Database<Tables>
-type Work<T> = (connection: Connection) => Promise<T>
+type Work<Tables, T> = (connection: Database<Tables>) => Promise<T>
 
 /** The rest of the time-out is left for the commit. */
 const WORKING_SHARE = 0.9
 /** A call cannot be taken out of a pool's queue, which would grow for as long as the database hangs. */
 const MAX_UNFINISHED = 10_000
 
-/** Runs the store's calls. What was reported as failed must not take effect later. */
-export class Runner {
-  /** Whether the reads of several requests may share a statement. */
-  readonly batchesReads: boolean
-  readonly #open: () => Promise<Connection>
+/** Runs a store's calls. What was reported as failed must not take effect later. */
+export class Runner<Tables> {
+  readonly #open: () => Promise<Database<Tables>>
   readonly #timeoutMs: number
   #unfinished = 0
 
-  constructor (open: () => Promise<Connection>, timeoutMs: number, batchesReads: boolean) {
-    this.batchesReads = batchesReads
+  constructor (open: () => Promise<Database<Tables>>, timeoutMs: number) {
     this.#open = open
     this.#timeoutMs = timeoutMs
   }
 
   /** For a read, or a write that does no harm if the engine finishes it late. */
-  statement<T> (work: Work<T>): Promise<T> {
+  statement<T> (work: Work<Tables, T>): Promise<T> {
     return this.#run(work)
   }
 
   /** `work` must begin with a write: SQLite does not wait for a lock on behalf of a transaction that has read. */
-  transaction<T> (work: Work<T>): Promise<T> {
-    return this.#run((connection, expectTime) => {
+  transaction<T> (work: Work<Tables, T>): Promise<T> {
+    return this.preparedTransaction(async () => work)
+  }
+
+  /** `prepare` runs before the transaction, and within its time. So it may read, and bear a statement that fails. */
+  preparedTransaction<T> (prepare: Work<Tables, Work<Tables, T>>): Promise<T> {
+    return this.#run(async (connection, expectTime) => {
+      const work = await prepare(connection)
       const builder = connection.db.transaction()
       // Each statement must see what the last holder of a lock wrote, and MySQL must not lock gaps.
       return (connection.dialect === 'sqlite' ? builder : builder.setIsolationLevel('read committed')).execute(
@@ -45,7 +46,7 @@ export class Runner {
     })
   }
 
-  async #run<T> (work: (connection: Connection, expectTime: () => void) => Promise<T>): Promise<T> {
+  async #run<T> (work: (connection: Database<Tables>, expectTime: () => void) => Promise<T>): Promise<T> {
     if (this.#unfinished >= MAX_UNFINISHED) throw new Error('Too many calls are waiting for the database')
     const deadline = performance.now() + this.#timeoutMs * WORKING_SHARE
     const expectTime = (): void => {
