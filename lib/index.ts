@@ -3,6 +3,7 @@ import '../types/fastify.js'
 export { securityPlugin, securityPlugin as default } from './plugin.js'
 
 export { memoryAccountStore } from './accounts/store/memory.js'
+export { sqlAccountStore } from './accounts/store/sql/index.js'
 export { AuthenticationManagerBuilder } from './authentication/manager-builder.js'
 export { passwordEncoder } from './authentication/passwords/encoder.js'
 export { User } from './authentication/users/user-builder.js'
@@ -25,6 +26,7 @@ export {
 } from './chain/shared-objects.js'
 export { WebSecurity } from './web/web-security.js'
 
+export type { SqlAccountStoreOptions } from './accounts/store/sql/index.js'
 export type { AccountStore } from './accounts/store/store.js'
 export type { PasswordEncoderOptions } from './authentication/passwords/encoder.js'
 export type { BuildState } from './builder/configured-security-builder.js'

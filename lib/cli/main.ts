@@ -3,10 +3,12 @@ import { createRequire } from 'node:module'
 import { type Command, CommandError, EXIT } from './command.js'
 import { hashCommand } from './commands/hash.js'
 import { reportCommand } from './commands/report.js'
+import { schemaCommand } from './commands/schema.js'
 
 const COMMANDS = new Map<string, Command>([
   ['hash', hashCommand],
-  ['report', reportCommand]
+  ['report', reportCommand],
+  ['schema', schemaCommand]
 ])
 
 const HELP = `Usage: fastify-security <command> [options]

@@ -12,7 +12,7 @@ const EXPORTS = {
       AuthenticationManagerBuilder ConfigurationError ConfiguredSecurityBuilder HttpSecurity LOGIN_PAGE PORT_MAPPER
       REMEMBER_ME_SERVICES REQUEST_CACHE SECURITY_CONTEXT_REPOSITORY SESSION_STRATEGY User WebSecurity
       currentAuthentication default loginConfigurer memoryStore openApiSecurity passwordEncoder redisStore runAs
-      secured securityPlugin sharedKey sqlStore sqlTokenRepository`,
+      secured securityPlugin sharedKey sqlAccountStore sqlStore sqlTokenRepository`,
     types: `
       AccessCheck AccessRow AccessTokenOptions AnonymousAuthentication Authentication AuthenticationEventPublisher
       AuthenticationManager AuthenticationProvider AuthenticationResult Authority Authorize AuthorizeKeyword Awaitable
@@ -28,7 +28,8 @@ const EXPORTS = {
       SecurityConfigurer SecurityContextRepository SecurityEvents SecurityFilterChain SecurityHook SecurityHooks
       SecurityPluginConfigurer SecurityTypes SessionCookieOptions SessionOptions SessionRegistry SessionStrategy
       SessionSummary SharedKey SignInStep SignOutStep SqlStoreOptions Store UserAuthentication UserCache UserChanges
-      UserDetails UserDetailsPasswordManager UserDetailsService UserManager Verdict Verified`
+      UserDetails UserDetailsPasswordManager UserDetailsService UserManager Verdict Verified
+      SqlAccountStoreOptions`
   },
   './testing': {
     values: `

@@ -1,6 +1,9 @@
 import { randomBytes, randomUUID } from 'node:crypto'
 import { foldName } from '../../support/callers.js'
-import type { AccountKey, AccountStore, Fact, FactStore, OwnedPasskey, PasskeyStore } from './store.js'
+import {
+  type AccountKey, type AccountStore, byAge, type Fact, type FactStore, isStorable, type OwnedPasskey,
+  type PasskeyStore
+} from './store.js'
 
 const idOf = ({ source, username }: AccountKey): string => JSON.stringify([source, username])
 const spellingsId = ({ source, username }: AccountKey): string => idOf({ source, username: foldName(username) })
@@ -46,12 +49,12 @@ function memoryPasskeys (passkeys: Map<string, OwnedPasskey>): PasskeyStore {
       return handle
     },
 
-    listPasskeys: (account) => ownedBy(account).map(({ passkey }) => passkey),
+    listPasskeys: (account) => ownedBy(account).map(({ passkey }) => passkey).sort(byAge),
     findPasskey: (id) => passkeys.get(id),
 
     addPasskey ({ source, username }, handle, passkey) {
       const owner = { source, username }
-      if (passkeys.has(passkey.id) || handles.get(idOf(owner)) !== handle) return false
+      if (!isStorable(passkey) || passkeys.has(passkey.id) || handles.get(idOf(owner)) !== handle) return false
       passkeys.set(passkey.id, { owner, handle, passkey })
       return true
     },

@@ -42,8 +42,21 @@ export interface StoredPasskey {
   readonly attestationObject: Uint8Array | undefined
   readonly clientDataJson: Uint8Array | undefined
   readonly createdAt: number | undefined
+  /** Undefined until it is used. Spring's table says so by repeating `createdAt`. */
   readonly lastUsedAt: number | undefined
 }
+
+/** The limits of Spring's columns. The second is that of a `blob` in MySQL. */
+const PASSKEY_ID = /^[\w-]{1,1000}$/
+const MAX_BLOB_BYTES = 65_535
+
+export const isPasskeyId = (id: string): boolean => PASSKEY_ID.test(id)
+
+export const isStorable = ({ id, publicKey, attestationObject, clientDataJson }: StoredPasskey): boolean =>
+  isPasskeyId(id) &&
+  [publicKey, attestationObject, clientDataJson].every((blob) => (blob?.length ?? 0) <= MAX_BLOB_BYTES)
+
+export const byAge = (a: StoredPasskey, b: StoredPasskey): number => (a.createdAt ?? 0) - (b.createdAt ?? 0)
 
 export interface OwnedPasskey {
   readonly owner: AccountKey
@@ -61,14 +74,14 @@ export interface PasskeyStore {
   /** The oldest first. */
   listPasskeys (account: AccountKey): Awaitable<readonly StoredPasskey[]>
   findPasskey (id: string): Awaitable<OwnedPasskey | undefined>
-  /** False if anyone has a passkey of that id, or if `handle` is no longer the account's. */
+  /** False if anyone has a passkey of that id, if `handle` is no longer the account's, or unless `isStorable`. */
   addPasskey (account: AccountKey, handle: string, passkey: StoredPasskey): Awaitable<boolean>
   /** False if the passkey is gone, or if its stored count is above the new one, or equal to it and not zero. */
   notePasskeyUse (id: string, use: PasskeyUse): Awaitable<boolean>
   /** These two are false unless the passkey is the account's. */
   renamePasskey (account: AccountKey, id: string, label: string): Awaitable<boolean>
   removePasskey (account: AccountKey, id: string): Awaitable<boolean>
-  /** Removes them all, and the user handle. Where `start` found no tables of passkeys, there is nothing to do. */
+  /** Removes them all, and the user handle. Where there are no tables of passkeys, there is nothing to do. */
   removePasskeys (account: AccountKey): Awaitable<void>
 }
 
