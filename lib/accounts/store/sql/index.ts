@@ -56,6 +56,7 @@ export function sqlAccountStore (dataSource: DataSource, options: SqlAccountStor
         const sources = await sourcesOfFacts(database)
         if (!passkeys) return sources
         await prepareSpringTables(database, createTables)
+        times = await timesOf(database, database)
         needsPasskeys = true
         return [...new Set([...sources, ...await sourcesOfPasskeys(database)])]
       }, { limitMs })
