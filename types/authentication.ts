@@ -1,6 +1,22 @@
 import type { Awaitable, ErrorCode, Principal } from './common.js'
 
-interface Identity {
+/** A kind of proof. */
+export type Factor = 'password' | 'totp' | 'recoveryCode' | 'passkey' | 'oneTimeToken' | 'provider' | 'x509'
+
+/** When each proof was given, in milliseconds since the epoch. */
+export type Factors = Readonly<Partial<Record<Factor, number>>>
+
+/** What a login has proved. */
+export interface Proofs {
+  /** On every authentication that the plugin makes. It is empty for a remembered login. */
+  readonly factors?: Factors | undefined
+  /** When one proof counted as two: a passkey verified its user, or a provider said that it had checked two. */
+  readonly multiFactorAt?: number | undefined
+  /** Factors that may be older than their time, since a provider did not say. `maxAgeSeconds` does not count them. */
+  readonly undatedFactors?: readonly Factor[] | undefined
+}
+
+interface Identity extends Proofs {
   readonly name: string
   readonly authorities: readonly string[]
   /** True when a remember-me cookie, not a login, proved the identity. */
@@ -25,7 +41,7 @@ export interface AnonymousAuthentication extends Identity {
 export type Authentication = UserAuthentication | AnonymousAuthentication
 
 /** What a provider vouches for. The manager completes it to an Authentication. */
-export interface AuthenticationResult {
+export interface AuthenticationResult extends Proofs {
   readonly name: string
   readonly authorities?: readonly string[]
   readonly principal?: unknown

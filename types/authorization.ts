@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import type { Authentication, UserAuthentication } from './authentication.js'
+import type { Authentication, Factor, UserAuthentication } from './authentication.js'
 import type { Authority, Awaitable, Role } from './common.js'
 
 /** The check of a URL rule. `variables` holds the pattern's `{variables}`. Only `true` grants. */
@@ -15,6 +15,11 @@ export interface Requirements<Request = FastifyRequest> {
   hasAnyRole?: readonly Role[]
   hasAuthority?: Authority
   hasAnyAuthority?: readonly Authority[]
+  /** Two kinds of proof, a passkey that verified its user, or a provider's word that it checked two. */
+  multiFactor?: boolean
+  hasFactor?: Factor
+  /** The proofs that the rule needs, or else any one, are at most this old. */
+  maxAgeSeconds?: number
   /** On a route it runs after the body is parsed and validated. Only `true` grants. */
   check? (authentication: UserAuthentication, request: Request): Awaitable<boolean>
 }

@@ -1,3 +1,4 @@
+import type { AccountStore } from '../lib/accounts/store/store.js'
 import type { AuthenticationManagerBuilder } from '../lib/authentication/manager-builder.js'
 import type { SecurityConfigurer } from '../lib/builder/configurer.js'
 import type { Store } from '../lib/stores/store.js'
@@ -30,6 +31,11 @@ export interface SecurityPluginConfigurer {
   /** 32 characters or more. In a list the first signs, and all are accepted. */
   secret?: string | readonly string[]
   store?: Store
+  /**
+   * Keeps second factors and passkeys.
+   * The default is the users' database under `withDefaultSchema()`, and memory for in-memory users.
+   */
+  accountStore?: AccountStore
   session?: SessionOptions
   hooks?: SecurityHooks
   /**

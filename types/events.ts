@@ -38,4 +38,14 @@ export interface RuntimeEvents {
     readonly id: string
     readonly reason: 'revoked' | 'evicted' | 'accountChanged' | 'passwordChanged'
   }
+  onFactorChanged: {
+    readonly username: string
+    /** The name of the user's source. */
+    readonly source: string
+    /** Missing for a reset, which removes them all. */
+    readonly factor: 'totp' | 'recoveryCode' | 'passkey' | undefined
+    /** Recovery codes are `renewed`, and one at a time `used`. */
+    readonly change: 'added' | 'removed' | 'renewed' | 'used' | 'reset'
+    readonly request: RequestSummary | undefined
+  }
 }

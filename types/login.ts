@@ -32,6 +32,8 @@ interface ChallengeEntryPoint {
   readonly handler?: ErrorHandler | undefined
   /** Answers in place of `challenge` and `handler` when the mechanism owns the request. */
   readonly failureHandler?: ErrorHandler
+  /** @internal The header for a request that the mechanism owns, and that lacks a proof. */
+  readonly stepUpChallenge?: (demand: { multiFactor: boolean, maxAgeSeconds: number | undefined }) => string
 }
 
 /** How a mechanism asks an anonymous client to sign in. */
@@ -55,6 +57,8 @@ export interface Mechanism {
   readonly takesPassword?: boolean
   /** Has the throttle count failures of other kinds of credentials too, by their `username`. */
   readonly throttled?: boolean | undefined
+  /** What its logins have proved, for `authentication.factors`. A password counts by itself. */
+  readonly factor?: 'password' | 'oneTimeToken' | 'provider' | 'x509' | undefined
   readonly entryPoint?: EntryPoint | undefined
   readonly offer?: LoginOffer | undefined
   /** Its entry in OpenAPI's `securitySchemes`. */
@@ -161,6 +165,8 @@ export interface Endpoint {
   readonly isOptional?: boolean
   /** @internal A filter answers it, for anyone. */
   readonly isFiltered?: boolean
+  /** @internal Though it is open, strangers are asked to sign in. */
+  readonly needsLogin?: boolean
   /** @internal How to free the path. */
   readonly remedy?: string
 }

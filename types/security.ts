@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify'
+import type { AccountManager } from './accounts.js'
 import type { PasswordEncoder } from './authentication.js'
 import type { RuntimeEvents } from './events.js'
 import type { SecurityFilterChain } from './http.js'
@@ -37,6 +38,7 @@ export interface SessionRegistry {
 /** `fastify.security` */
 export interface Security {
   addHook<Name extends keyof RuntimeEvents> (name: Name, hook: (event: RuntimeEvents[Name]) => unknown): Security
+  readonly accounts: AccountManager
   readonly filterChains: readonly SecurityFilterChain[]
   /** The encoder of the default user service. */
   readonly passwordEncoder: PasswordEncoder

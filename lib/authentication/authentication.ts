@@ -3,6 +3,7 @@ import type {
 } from '../../types/authentication.js'
 import { RequestError } from '../errors/refusals.js'
 import { isThenable } from '../support/awaitable.js'
+import { proofsIn } from './factors.js'
 import { truthOf } from './flags.js'
 import { passwordOf, withoutPassword } from './stored-password.js'
 
@@ -40,6 +41,14 @@ export interface Provenance {
   readonly device?: string | undefined
   /** What the first form of a login that was held said about remember-me. */
   readonly rememberMeChoice?: string | undefined
+  /** A digest of what stays the same in the remember-me cookie that signed the user in. */
+  readonly rememberedBy?: string | undefined
+  /** The id of the passkey that was the first factor, which cannot be the second too. */
+  readonly firstPasskey?: string | undefined
+  /** Only the plugin's own checks set it. What `factors` claims lets nobody past the second factor. */
+  readonly hasPassedSecondFactor?: boolean | undefined
+  /** The record of the session's login, which a step-up goes on with. */
+  readonly continues?: object | undefined
   /** Whether the proof still holds. It is asked once the login is stored, so that no revocation can slip in between. */
   readonly confirm?: (() => Promise<boolean>) | undefined
   /** The stored password at the time, by which a later change is noticed. */
@@ -78,14 +87,8 @@ export function toAuthentication (
   result: AuthenticationResult,
   overrides: Partial<AuthenticationResult> = {}
 ): UserAuthentication {
-  const {
-    name,
-    authorities = [],
-    principal = name,
-    rememberMe,
-    details,
-    credentials
-  } = { ...pick(result), ...overrides }
+  const given = { ...pick(result), ...overrides }
+  const { name, authorities = [], principal = name, rememberMe, details, credentials } = given
   // Both have a name, and a callback easily returns one by mistake.
   if (result instanceof Error || typeof result === 'function') throw new TypeError('An error or a function is no user')
   if (typeof name !== 'string' || name === '') throw new TypeError('An authentication needs a name')
@@ -97,20 +100,18 @@ export function toAuthentication (
     anonymous: false as const,
     rememberMe: Boolean(rememberMe) && truthOf(rememberMe) !== false,
     details: details ?? null,
+    ...proofsIn(given),
     ...credentials !== undefined && { credentials }
   }
   return vouch(Object.freeze(authentication), provenanceOf(result))
 }
 
 // Read by name, since the result may be a class instance with getters.
-const pick = ({
-  name,
-  authorities,
-  principal,
-  rememberMe,
-  details,
-  credentials
-}: AuthenticationResult): AuthenticationResult => ({ name, authorities, principal, rememberMe, details, credentials })
+function pick (result: AuthenticationResult): AuthenticationResult {
+  const { name, authorities, principal, rememberMe, details, credentials } = result
+  const { factors, multiFactorAt, undatedFactors } = result
+  return { name, authorities, principal, rememberMe, details, credentials, factors, multiFactorAt, undatedFactors }
+}
 
 function authorityList (authorities: unknown): readonly string[] {
   if (Array.isArray(authorities) && authorities.every((each) => typeof each === 'string')) {

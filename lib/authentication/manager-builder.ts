@@ -6,14 +6,15 @@ import {
   type Applied, type Customizer, type ObjectPostProcessor, type SecurityConfigurer, type Spellings, spellings
 } from '../builder/configurer.js'
 import { ConfigurationError } from '../errors/configuration.js'
-import { expectBoolean, expectFunction, expectMethods } from '../support/expect.js'
+import { expectBoolean, expectFunction, expectKeys, expectMethods } from '../support/expect.js'
+import { isPlainObject } from '../support/plain-data.js'
 import { OBSERVER } from './observer.js'
 import { ProviderManager, type Registration } from './provider-manager.js'
 import { InMemoryConfigurer } from './users/in-memory/configurer.js'
 import { LdapConfigurer } from './users/ldap/configurer.js'
 import { UserServiceConfigurer } from './users/service-configurer.js'
 import { SqlConfigurer } from './users/sql/configurer.js'
-import { USER_SOURCES, type UserSource } from './users/user-source.js'
+import { expectSourceName, USER_SOURCES, type UserSource } from './users/user-source.js'
 
 /** Builds a ProviderManager, or null when nothing was configured. */
 export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<AuthenticationManager | null> {
@@ -59,10 +60,13 @@ export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<Auth
     return this
   }
 
-  authenticationProvider (provider: AuthenticationProvider): this {
+  /** With a name, the provider is a source of users of its own, whose second factors are kept under that name. */
+  authenticationProvider (provider: AuthenticationProvider, options: { name?: string } = {}): this {
+    const { name } = isPlainObject(options) ? expectKeys(options, ['name'], 'The options of a provider') : {}
     this.#register({
       provider: expectMethods(provider, ['supports', 'authenticate'], 'An authentication provider'),
-      source: provider
+      source: provider,
+      declared: name === undefined ? undefined : { name: expectSourceName(name) }
     })
     return this
   }
@@ -113,9 +117,7 @@ export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<Auth
   protected override performBuild (): AuthenticationManager | null {
     if (!this.isConfigured()) return null
     return this.postProcess(new ProviderManager({
-      registrations: this.#active().map((each) =>
-        'provider' in each ? each : (this.getSharedObject(USER_SOURCES).get(each) as Registration)
-      ),
+      registrations: this.#active().map((each) => 'provider' in each ? each : this.#registrationOf(each)),
       parent: this.#parent ?? undefined,
       publisher: this.#publisher,
       eraseCredentials: this.#eraseCredentials ?? true,
@@ -157,6 +159,10 @@ export class AuthenticationManagerBuilder extends ConfiguredSecurityBuilder<Auth
     }
     this.#registrations.push(registration)
     return registration
+  }
+
+  #registrationOf (source: UserSource): Registration {
+    return { ...this.getSharedObject(USER_SOURCES).get(source) as Registration, declared: source.declared }
   }
 
   #active (): Array<Registration | UserSource> {

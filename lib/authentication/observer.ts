@@ -22,6 +22,8 @@ export interface AuthenticationObserver {
   upgrading (before: string, after: string): Awaitable<void>
   /** Called once a user is written. With a reason, their logins must end. */
   userChanged (users: UserDetailsService, username: string, signOut: SignOutReason | undefined): Awaitable<void>
+  /** Called when no user has the name: after one is deleted, and before one is created. */
+  nameIsFree (users: UserDetailsService, username: string): Awaitable<void>
 }
 
 export const OBSERVER = sharedKey<AuthenticationObserver>('observer', () => ({
@@ -32,5 +34,6 @@ export const OBSERVER = sharedKey<AuthenticationObserver>('observer', () => ({
   failed () {},
   warn: (code, message) => process.emitWarning(message, { code }),
   upgrading () {},
-  userChanged () {}
+  userChanged () {},
+  nameIsFree () {}
 }))

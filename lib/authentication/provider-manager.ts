@@ -2,19 +2,31 @@ import type {
   AuthenticationEventPublisher, AuthenticationManager, AuthenticationProvider, AuthenticationResult, Credentials,
   UserAuthentication
 } from '../../types/authentication.js'
+import type { DataSource } from '../../types/users.js'
 import { redact } from '../errors/redact.js'
 import { AuthenticationError, RequestError, unavailable } from '../errors/refusals.js'
 import { orElse } from '../support/awaitable.js'
 import { asksLimitFirst, isFromLimit } from './account-limit.js'
 import { erased, provenanceOf, toAuthentication, vouch } from './authentication.js'
 import { attemptedName, isWellFormedPassword, secretsOf } from './credentials.js'
+import { combinedProofs, proofsIn, provedNow } from './factors.js'
 import { badCredentials, isAccountStatus, providerNotFound } from './failures.js'
 import type { AuthenticationObserver } from './observer.js'
+
+/** What the account store must know of a source of users. */
+export interface Declaration {
+  /** From `name()`. */
+  readonly name?: string | undefined
+  /** Where its users are kept, if the facts about them may be kept there too. */
+  readonly home?: 'memory' | DataSource | undefined
+}
 
 /** A provider, and the object whose name a login record will carry for it. */
 export interface Registration {
   readonly provider: AuthenticationProvider
   readonly source: object
+  /** Missing for a provider of the application's that has no name. */
+  readonly declared?: Declaration | undefined
 }
 
 export interface ManagerSettings {
@@ -43,11 +55,14 @@ export class ProviderManager implements AuthenticationManager {
   }
 
   /** Everything that can vouch for a user here, the parents included. */
-  get sources (): object[] {
+  get holders (): Array<Omit<Registration, 'provider'>> {
     const { registrations, parent } = this.#settings
-    const own = registrations.map(({ source }) => source)
-    if (parent instanceof ProviderManager) return [...own, ...parent.sources]
-    return parent ? [...own, parent] : own
+    if (parent instanceof ProviderManager) return [...registrations, ...parent.holders]
+    return parent ? [...registrations, { source: parent }] : [...registrations]
+  }
+
+  get sources (): object[] {
+    return this.holders.map(({ source }) => source)
   }
 
   /** Whether all of them leave a password alone until the account's limit has answered. */
@@ -126,10 +141,12 @@ export class ProviderManager implements AuthenticationManager {
     try {
       const result = await ask()
       if (!result) return undefined
-      const authentication = toAuthentication(result, { details: result.details ?? credentials.details })
-      return this.#erase(
-        vouch(authentication, { ...provenanceOf(result), source, byPassword: credentials.kind === 'password' })
-      )
+      const byPassword = credentials.kind === 'password'
+      const authentication = toAuthentication(result, {
+        details: result.details ?? credentials.details,
+        ...byPassword && combinedProofs(proofsIn(result), provedNow('password'))
+      })
+      return this.#erase(vouch(authentication, { ...provenanceOf(result), source, byPassword }))
     } catch (error) {
       if (error instanceof AuthenticationError || error instanceof RequestError) return error
       return unavailable('FST_SEC_AUTHENTICATION_UNAVAILABLE', redact(error, secretsOf(credentials)))

@@ -7,12 +7,15 @@ import { isSecurityError, RequestError } from '../errors/refusals.js'
 import { andThen, orElse } from '../support/awaitable.js'
 import { expectTexts } from '../support/expect.js'
 import type { Hierarchy } from './hierarchy.js'
+import type { ProofRule } from './proof-rule.js'
 
 /** Something that the authentication alone decides. URL rules and route options are made of the same ones. */
 export interface Condition {
   readonly description: string
   /** The authorities that it names. */
   readonly authorities?: readonly string[]
+  /** The proofs that it asks for, which `holds` judges too. */
+  readonly proofs?: readonly ProofRule[] | undefined
   holds (authentication: Authentication | null): boolean
 }
 

@@ -9,6 +9,8 @@ import { nearMiss } from '../support/near-miss.js'
 import { isPlainObject } from '../support/plain-data.js'
 import { type Condition, grantCondition, GRANTS, KEYWORDS, runCheck } from './conditions.js'
 import type { Hierarchy } from './hierarchy.js'
+import { describeProofRule, PROOF_MEMBERS, proofRuleOf } from './proof-rule.js'
+import { meetsProofRule } from './step-up.js'
 
 /** A compiled `authorize` option. `holds` leaves out the check, which may need the body. */
 export interface Requirement extends Condition {
@@ -28,7 +30,7 @@ const ROUTE_KEYWORDS: readonly AuthorizeKeyword[] = [
   'authenticated',
   'fullyAuthenticated'
 ]
-const MEMBERS = [...GRANTS, 'check']
+const MEMBERS = [...GRANTS, ...PROOF_MEMBERS, 'check']
 
 /** Tells a rule, even a misspelt one, from another plugin's own option that is also called `authorize`. */
 export function looksLikeRule (value: unknown): boolean {
@@ -37,7 +39,8 @@ export function looksLikeRule (value: unknown): boolean {
   if (typeof value === 'string') return resembles(value, ROUTE_KEYWORDS)
   if (!isPlainObject(value)) return false
   const keys = Object.keys(value)
-  return keys.some((key) => resembles(key, GRANTS)) || (keys.length === 1 && typeof value.check === 'function')
+  return keys.some((key) => resembles(key, [...GRANTS, ...PROOF_MEMBERS])) ||
+    (keys.length === 1 && typeof value.check === 'function')
 }
 
 /** One requirement that needs all of several. */
@@ -45,6 +48,7 @@ export function allOf (requirements: readonly Requirement[]): Requirement | unde
   const parts = requirements.filter(({ restricts }) => restricts)
   if (parts.length <= 1) return parts[0] ?? requirements[0]
   const checks = parts.flatMap(({ check }) => check ?? [])
+  const proofs = parts.flatMap(({ proofs }) => proofs ?? [])
   const checkAll: Requirement['check'] = (authentication, request) =>
     checks.reduce<Awaitable<boolean>>(
       (earlier, check) => andThen(earlier, (passed) => passed && check(authentication, request)),
@@ -53,6 +57,7 @@ export function allOf (requirements: readonly Requirement[]): Requirement | unde
   return {
     description: [...new Set(parts.map(({ description }) => description))].join(' and '),
     authorities: parts.flatMap(({ authorities }) => authorities ?? []),
+    proofs: proofs.length > 0 ? proofs : undefined,
     restricts: true,
     opens: parts.every(({ opens }) => opens),
     holds: (authentication) => parts.every((part) => part.holds(authentication)),
@@ -89,13 +94,21 @@ export function compileRequirement (declared: unknown, hierarchy: Hierarchy, wha
   )
   const check =
     'check' in declared ? expectFunction((declared as Requirements<unknown>).check, `${what}: check`) : undefined
+  const proof = proofRuleOf(declared, what)
+  const descriptions = [
+    ...conditions.map(({ description }) => description),
+    ...proof ? describeProofRule(proof) : [],
+    ...check ? ['check'] : []
+  ]
 
   return {
-    description: [...conditions.map(({ description }) => description), ...check ? ['check'] : []].join(' and '),
+    description: descriptions.join(' and ') || KEYWORDS.authenticated.description,
     authorities: conditions.flatMap(({ authorities }) => authorities ?? []),
+    proofs: proof && [proof],
     restricts: true,
     opens: false,
-    holds: (authentication) => isSignedIn(authentication) && conditions.every((each) => each.holds(authentication)),
+    holds: (authentication) => isSignedIn(authentication) && conditions.every((each) => each.holds(authentication)) &&
+      (!proof || meetsProofRule(proof, authentication)),
     check: check && ((authentication, request) => runCheck(() => check(authentication, request)))
   }
 }

@@ -21,6 +21,12 @@ export interface Decision {
   readonly by: Rule | 'route' | 'nothing'
 }
 
+/** The proofs that the rule or option behind a decision asks for. */
+export function proofsBehind ({ by }: Decision, { requirement }: JudgedRequest): Requirement['proofs'] {
+  if (by === 'nothing') return undefined
+  return by === 'route' ? requirement?.proofs : by.access.proofs
+}
+
 /** Whether an option decides on a request that no rule matches. */
 export const standsAlone = (requirement: Requirement | undefined): requirement is Requirement =>
   requirement !== undefined && !requirement.isInherited

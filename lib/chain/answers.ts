@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ErrorHandler } from '../../types/http.js'
+import type { StepUpDemand } from '../authorization/step-up.js'
 import { invalidOption } from '../errors/configuration.js'
 import type { AccessDeniedError, AuthenticationError, SecurityError } from '../errors/refusals.js'
 import type { Choice } from '../matching/first-match.js'
@@ -19,6 +20,8 @@ export class Answers {
   readonly headers: ContributionList<(reply: FastifyReply) => void>
   /** Where each interactive login leads when no request was saved. */
   readonly landingPages: ContributionList<string>
+  /** Answers a user who lacks only a proof. Without it they get a plain 401. */
+  stepUp: ((request: FastifyRequest, demand: StepUpDemand) => Promise<void>) | undefined
   #translate: Translate | undefined
 
   constructor (onWithdrawal: OnWithdrawal) {

@@ -1,7 +1,9 @@
 import type { Filter, SecurityFilterChain } from '../../types/http.js'
+import type { Holder } from '../accounts/sources.js'
 import type { AuthenticationManagerBuilder } from '../authentication/manager-builder.js'
 import type { ProviderManager } from '../authentication/provider-manager.js'
 import type { ConfiguredSecurityBuilder } from '../builder/configured-security-builder.js'
+import type { FilterChain } from './filter-chain.js'
 import type { FilterName } from './filters/filter-order.js'
 import type { Runtime } from './runtime.js'
 import type { Seams } from './seams.js'
@@ -21,6 +23,14 @@ export interface ChainBuilder extends ConfiguredSecurityBuilder<SecurityFilterCh
   /** @internal */
   readonly manager: ProviderManager | undefined
 }
+
+/** For use once it is built. */
+export const builtChainOf = (http: ChainBuilder): FilterChain =>
+  http.runtime.chains.find(({ source }) => source === http) as FilterChain
+
+/** Whatever can vouch for a user of the chain's own. Call it once the mechanisms are sealed. */
+export const holdersOf = ({ manager, seams: { mechanisms } }: ChainBuilder): Holder[] =>
+  [...manager?.holders ?? [], ...mechanisms.all.flatMap(({ users }) => users ? [{ source: users }] : [])]
 
 /** Gives a name to whatever a login on the chain can come from. Stored logins carry these names. */
 export function registerSources (http: ChainBuilder): void {

@@ -23,7 +23,7 @@ const selectorsOf = ({ url, methods }: ListedEndpoint): Selector[] =>
 
 function listed (endpoint: Endpoint): ListedEndpoint {
   const what = `The endpoint "${expectText(endpoint?.role, 'An endpoint\'s role')}"`
-  const { label = `${endpoint.role} endpoint`, isOptional, isFiltered, remedy, ...described } = endpoint
+  const { label = `${endpoint.role} endpoint`, isOptional, isFiltered, needsLogin, remedy, ...described } = endpoint
   const { methods, path, handle } = expectKeys(described, MEMBERS, what)
   for (const method of expectTexts(methods, `${what}: methods`)) expectOneOf(method, METHODS, `${what}: a method`)
   for (const flag of ['open', 'csrf', 'hasSecretQuery'] as const) {
@@ -49,6 +49,10 @@ export class EndpointList implements Contributions<Endpoint> {
   readonly #list: ContributionList<ListedEndpoint>
   readonly #policy: Policy
   #matchers: ReadonlyArray<readonly Matcher[]> = []
+  readonly #dormant: Endpoint[] = []
+  #awake: Partial<Endpoint> | undefined
+  /** Those that have a route. */
+  readonly served = new Set<ListedEndpoint>()
 
   constructor (policy: Policy, onWithdrawal: OnWithdrawal) {
     this.#list = new ContributionList('An endpoint', onWithdrawal)
@@ -66,6 +70,32 @@ export class EndpointList implements Contributions<Endpoint> {
       if (endpoint.open) this.#policy.open.add(selector)
       if (endpoint.csrf === false) this.#policy.csrfExempt.add(selector)
     }
+  }
+
+  /** For step-up, whose path stays the application's until a rule or a feature may send someone there. */
+  addDormant (endpoint: Endpoint): void {
+    if (this.#awake) this.add({ ...endpoint, ...this.#awake })
+    else this.#dormant.push(endpoint)
+  }
+
+  /** With `isNeeded`, start-up stops unless this chain serves them. */
+  wake ({ isNeeded = false } = {}): void {
+    this.#awake = { isOptional: !isNeeded && this.#awake?.isOptional !== false }
+    for (const endpoint of this.#dormant.splice(0)) this.addDormant(endpoint)
+  }
+
+  get isAwake (): boolean {
+    return this.#awake !== undefined
+  }
+
+  /** Gives those that nothing on this chain has woken, once. */
+  takeDormant (): ListedEndpoint[] {
+    return this.#dormant.splice(0).map((endpoint) => listed({ ...endpoint, isOptional: true }))
+  }
+
+  /** Of an endpoint that has a route. */
+  urlOf (role: string): string | undefined {
+    return [...this.served].find((endpoint) => endpoint.role === role)?.url
   }
 
   seal (routing: Routing): void {

@@ -1,5 +1,6 @@
 // A description decides where CSRF protection ends and what goes into pages and headers, so a slip stops start-up.
 import type { EntryPoint, LoginOffer, Mechanism } from '../../types/login.js'
+import { FIRST_FACTORS } from '../authentication/factors.js'
 import { expectUserService } from '../authentication/users/load-user.js'
 import { invalidOption } from '../errors/configuration.js'
 import { expectLocalUrl, expectUrl } from '../http/urls.js'
@@ -10,7 +11,7 @@ import { isPlainObject } from '../support/plain-data.js'
 
 const FLAGS = ['takesPassword', 'throttled'] as const
 const CALLBACKS = ['owns', 'verify', 'details', 'accessToken'] as const
-const MEMBERS = ['name', 'keeps', 'entryPoint', 'offer', 'scheme', 'users', ...FLAGS, ...CALLBACKS]
+const MEMBERS = ['name', 'keeps', 'factor', 'entryPoint', 'offer', 'scheme', 'users', ...FLAGS, ...CALLBACKS]
 
 /** The schemes that `openApiSecurity()` adds by itself. */
 const RESERVED_SCHEMES = ['sessionCookie', 'csrfToken', 'xsrfToken']
@@ -21,6 +22,7 @@ export function expectMechanism (mechanism: Mechanism): Mechanism {
   const { keeps, owns, users, entryPoint, offer, scheme } = mechanism
   if (isPlainObject(mechanism)) expectKeys(described, MEMBERS, what)
   expectOneOf(keeps, ['session', 'request'], `${what}: keeps`)
+  if (mechanism.factor !== undefined) expectOneOf(mechanism.factor, FIRST_FACTORS, `${what}: factor`)
   for (const flag of FLAGS) expectBoolean(mechanism[flag] ?? false, `${what}: ${flag}`)
   for (const name of CALLBACKS) {
     if (mechanism[name] !== undefined) expectFunction(mechanism[name], `${what}: ${name}`)
@@ -46,7 +48,8 @@ function expectEntryPoint (entryPoint: EntryPoint, what: string): void {
     if (shortcut !== undefined) expectUrl(shortcut, `${what}.shortcut`)
     return
   }
-  expectKeys(entryPoint, ['kind', 'challenge', 'deniedChallenge', 'handler', 'failureHandler'], what)
+  const { stepUpChallenge, ...described } = entryPoint
+  expectKeys(described, ['kind', 'challenge', 'deniedChallenge', 'handler', 'failureHandler'], what)
   for (const name of ['challenge', 'deniedChallenge'] as const) {
     if (entryPoint[name] !== undefined) expectHeaderValue(entryPoint[name], `${what}.${name}`)
   }

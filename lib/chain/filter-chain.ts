@@ -1,4 +1,5 @@
-import type { SecurityFilterChain } from '../../types/http.js'
+import type { RequestCache, SecurityFilterChain } from '../../types/http.js'
+import type { ChainOfUsers } from '../accounts/accounts.js'
 import type { ProviderManager } from '../authentication/provider-manager.js'
 import type { Matcher } from '../matching/matcher.js'
 import type { PlacedFilter } from './filters/filter-order.js'
@@ -6,13 +7,12 @@ import type { Policy } from './policy.js'
 import type { Seams } from './seams.js'
 
 /** A built chain, with the parts that the plugin needs to run it. */
-export interface FilterChain extends SecurityFilterChain, Seams {
+export interface FilterChain extends SecurityFilterChain, Seams, ChainOfUsers {
   readonly index: number
-  /** Stands for the chain where it vouches for a user itself. */
-  readonly source: object
   readonly matchers: readonly Matcher[]
   readonly placed: readonly PlacedFilter[]
   readonly manager: ProviderManager | undefined
+  readonly requestCache: RequestCache | undefined
 }
 
 /** What the application sees of a chain. */

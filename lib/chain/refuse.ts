@@ -1,6 +1,7 @@
 import type { Awaitable } from '../../types/common.js'
 import type { Handler } from '../../types/http.js'
 import { isSignedIn } from '../authentication/authentication.js'
+import { stepUpDemandOf } from '../authorization/step-up.js'
 import {
   AuthenticationError, checkBehind, isSecurityError, RequestError, type SecurityError
 } from '../errors/refusals.js'
@@ -45,7 +46,11 @@ function answer (exchange: Exchange, error: SecurityError): Promise<void> | unde
   const { request, reply, chain } = exchange
   const own = ownAnswerOf(error)
   if (own) return runHandler(exchange, own, undefined, () => sendRefusal(reply, error))
-  if (chain?.answers.translate && !(error instanceof RequestError)) return chain.answers.translate(request, error)
+  const demand = stepUpDemandOf(error)
+  if (demand && chain?.answers.stepUp) return chain.answers.stepUp(request, demand)
+  if (chain?.answers.translate && !demand && !(error instanceof RequestError)) {
+    return chain.answers.translate(request, error)
+  }
   sendRefusal(reply, plainRefusal(exchange, error))
   return undefined
 }
@@ -58,7 +63,7 @@ export function callsForLogin ({ request: { authentication } }: Exchange, error:
 
 /** An application's own message, or the reason for a failed login, is not for the client. */
 export function plainRefusal (exchange: Exchange, error: SecurityError): Refusal {
-  if (error instanceof RequestError) return error
+  if (error instanceof RequestError || stepUpDemandOf(error)) return error
   if (callsForLogin(exchange, error)) return failedLoginRefusal(error) ?? UNAUTHENTICATED
   return error.code === ACCESS_DENIED.code ? ACCESS_DENIED : error
 }

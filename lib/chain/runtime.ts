@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { Accounts } from '../accounts/accounts.js'
 import type { SecurityEventBus } from '../events/event-bus.js'
 import type { CookiePolicy } from '../http/cookie-policy.js'
 import type { Site } from '../http/site.js'
@@ -12,6 +13,8 @@ import type { Secrets } from '../sessions/secrets.js'
 import type { SourceRegistry } from '../sessions/sources.js'
 import type { Store } from '../stores/store.js'
 import type { InTime } from '../support/time-limit.js'
+import type { FactorRegistry } from './factor-registry.js'
+import type { FilterChain } from './filter-chain.js'
 
 /**
  * Answers with another route's handler.
@@ -29,6 +32,10 @@ export interface Runtime {
   readonly store: Store
   readonly secrets: Secrets
   readonly sources: SourceRegistry
+  readonly accounts: Accounts
+  readonly factors: FactorRegistry
+  /** Those that are built so far, in order. */
+  readonly chains: FilterChain[]
   readonly isStoreShared: boolean
   readonly proofs: ProofCache
   readonly logins: Logins

@@ -27,8 +27,12 @@ const writesInfo = ({ info }: Logger): boolean => info.name !== 'noop'
 
 const BUILD_HOOKS = ['onBeforeInit', 'onBeforeConfigure', 'onBuilt'] as const
 const RUNTIME_HOOKS = [
-  'onAuthenticationSuccess', 'onAuthenticationFailure', 'onAuthorizationDenied', 'onLogout', 'onSessionRevoked'
+  'onAuthenticationSuccess', 'onAuthenticationFailure', 'onAuthorizationDenied', 'onLogout', 'onSessionRevoked',
+  'onFactorChanged'
 ] satisfies Array<keyof RuntimeEvents>
+
+type FactorEvent = RuntimeEvents['onFactorChanged']
+type NamedAccount = Pick<FactorEvent, 'username' | 'source'>
 
 /** The request during which something happened. */
 export interface Occasion {
@@ -154,6 +158,25 @@ export class SecurityEventBus {
       'Session ended'
     )
     this.#emit('onSessionRevoked', event, occasion)
+  }
+
+  factorChanged (
+    { username, source }: NamedAccount,
+    factor: FactorEvent['factor'],
+    change: FactorEvent['change'],
+    occasion?: Occasion
+  ): void {
+    const [fields, request] = [{ username, source, factor, change }, occasion?.summary]
+    this.#logOf(occasion).info({ event: 'factorChanged', ...fields, ...where(request) }, 'A second factor changed')
+    this.#emit('onFactorChanged', { ...fields, request }, occasion)
+  }
+
+  secretUnreadable ({ username, source }: NamedAccount, occasion?: Occasion): void {
+    this.#logOf(occasion).error(
+      { code: 'FST_SEC_TOTP_UNREADABLE', username, source },
+      "No secret of the plugin opens this user's authenticator app, so its codes are refused. " +
+      'Fix: put the earlier secret back in the list, and call security.accounts.resealSecrets().'
+    )
   }
 
   #add (name: string, hook: (event: never) => unknown): void {

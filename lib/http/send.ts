@@ -17,6 +17,18 @@ export const UNAUTHENTICATED: Refusal = {
 }
 export const ACCESS_DENIED: Refusal = { statusCode: 403, code: 'FST_SEC_ACCESS_DENIED', message: 'Access is denied' }
 
+export const SECOND_FACTOR_REQUIRED: Refusal = {
+  statusCode: 401,
+  code: 'FST_SEC_SECOND_FACTOR_REQUIRED',
+  message: 'The login needs a second factor'
+}
+
+export const STEP_UP_REQUIRED: Refusal = {
+  statusCode: 401,
+  code: 'FST_SEC_STEP_UP_REQUIRED',
+  message: 'Please confirm that it is you'
+}
+
 /** Sent as text, so that the route's response schema has no say in it. */
 export function sendJson (reply: FastifyReply, statusCode: number, body: object): void {
   reply.code(statusCode).type('application/json; charset=utf-8').send(JSON.stringify(body))

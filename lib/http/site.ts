@@ -21,24 +21,24 @@ export function expectBaseUrl (text: string): string {
 /** Where browsers find the application. Every URL that we emit is made here. */
 export class Site {
   /** Missing without `baseUrl`. */
-  readonly #origin: string | undefined
+  readonly origin: string | undefined
   /** The path that a proxy strips, or the empty text. */
   readonly #prefix: string
 
   constructor (baseUrl: string | undefined) {
     const url = baseUrl === undefined ? undefined : new URL(expectBaseUrl(baseUrl))
-    this.#origin = url?.origin
+    this.origin = url?.origin
     this.#prefix = url?.pathname.replace(/^\/$/, '') ?? ''
   }
 
   /** True also where a proxy hides the scheme of requests. */
   get isHttps (): boolean {
-    return this.#origin?.startsWith('https:') === true
+    return this.origin?.startsWith('https:') === true
   }
 
   /** True also where a proxy hides the host of requests. */
   hasOrigin (origin: string): boolean {
-    return origin === this.#origin
+    return origin === this.origin
   }
 
   /**
@@ -60,7 +60,7 @@ export class Site {
 
   /** Without `baseUrl`, the Host header decides. */
   absoluteUrl (request: FastifyRequest, path: string): string {
-    return (this.#origin ?? originOf(request)) + this.#prefix + path
+    return (this.origin ?? originOf(request)) + this.#prefix + path
   }
 
   /** The path and query that the client asked for, less the prefix, whether a proxy or `rewriteUrl` strips that. */
@@ -68,6 +68,15 @@ export class Site {
     const isStrippedHere = this.#prefix !== '' && this.#hasPrefix(originalUrl) &&
       (!this.#hasPrefix(url) || originalUrl === this.#prefix + url)
     return isStrippedHere ? originalUrl.slice(this.#prefix.length).replace(/^\/?/, '/') : originalUrl
+  }
+
+  /** The same for the page that the request came from, if the browser tells and the page is ours. */
+  referringUrl (request: FastifyRequest): string | undefined {
+    const { referer = '' } = request.headers
+    if (!URL.canParse(referer)) return undefined
+    const { origin, pathname, search } = new URL(referer)
+    const isOwn = this.isOwnOrigin(origin, request) && this.#hasPrefix(pathname)
+    return isOwn ? pathname.slice(this.#prefix.length).replace(/^\/?/, '/') + search : undefined
   }
 
   redirect (reply: FastifyReply, url: string): void {

@@ -22,6 +22,12 @@ export function expectLocalUrl (url: string, what: string): string {
   )
 }
 
+/** The path of an endpoint, to which flags and further segments are added. */
+export function expectPlainPath (url: string, what: string): string {
+  if (!/[?#]|\/$/.test(expectLocalUrl(url, what))) return url
+  throw invalidOption(`${what} is "${url}", which has a query or ends in a slash.`, 'leave that out.')
+}
+
 /** The decoded path of a configured URL. */
 export function pathOf (url: string): string {
   const [path = ''] = url.split(/[?#]/, 1)

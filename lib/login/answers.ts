@@ -1,5 +1,6 @@
 import type { UserAuthentication } from '../../types/authentication.js'
 import type { ErrorHandler, Handler, LoginFailure, RequestCache } from '../../types/http.js'
+import type { Mechanism } from '../../types/login.js'
 import { ownAnswerOf } from '../chain/answers.js'
 import type { Exchange } from '../chain/exchange.js'
 import { toldOf } from '../chain/failed-logins.js'
@@ -15,13 +16,13 @@ import { isLocalUrl, withFlag } from '../http/urls.js'
 
 export interface LoginAnswerSettings {
   readonly successUrl: string
-  readonly alwaysUseSuccessUrl: boolean
+  readonly alwaysUseSuccessUrl?: boolean
   readonly failureUrl: string
-  readonly failureMessage: string | undefined
-  readonly successForward: Forward | undefined
-  readonly failureForward: Forward | undefined
-  readonly successHandler: Handler<UserAuthentication> | undefined
-  readonly failureHandler: ErrorHandler | undefined
+  readonly failureMessage?: string | undefined
+  readonly successForward?: Forward | undefined
+  readonly failureForward?: Forward | undefined
+  readonly successHandler?: Handler<UserAuthentication> | undefined
+  readonly failureHandler?: ErrorHandler | undefined
   readonly requestCache: RequestCache | undefined
 }
 
@@ -29,6 +30,16 @@ export interface LoginAnswerSettings {
 export type LoginAnswers = (
   exchange: Exchange, login: Promise<UserAuthentication>, returnTo?: () => string | undefined
 ) => Promise<void>
+
+const answersByMechanism = new WeakMap<Mechanism, LoginAnswers>()
+
+/** A login that was held is answered by these in the end. */
+export function answerLoginsOf (mechanism: Mechanism, answers: LoginAnswers): LoginAnswers {
+  answersByMechanism.set(mechanism, answers)
+  return answers
+}
+
+export const answersOf = (mechanism: Mechanism): LoginAnswers | undefined => answersByMechanism.get(mechanism)
 
 const MAX_TYPED_NAME = 256
 
@@ -46,7 +57,7 @@ function typedNameOf ({ request, attemptedBy, chain }: Exchange): string | undef
 }
 
 /** No form sends JSON. */
-const isScriptedLogin = ({ request }: Exchange): boolean =>
+export const isScriptedLogin = ({ request }: Exchange): boolean =>
   isScript(request) || /^application\/json\b/i.test(request.headers['content-type'] ?? '')
 
 async function follow (exchange: Exchange, forward: Forward): Promise<void> {

@@ -2,8 +2,9 @@ import { hash } from 'node:crypto'
 import type { Credentials } from '../../types/authentication.js'
 import type { Awaitable } from '../../types/common.js'
 import type { Mechanism } from '../../types/login.js'
-import { provenanceOf } from '../authentication/authentication.js'
+import { provenanceOf, toAuthentication } from '../authentication/authentication.js'
 import { isUsername } from '../authentication/credentials.js'
+import { combinedProofs, provedNow } from '../authentication/factors.js'
 import type { ChainBuilder } from '../chain/chain-builder.js'
 import type { Exchange } from '../chain/exchange.js'
 import { addressOf } from '../http/proxies.js'
@@ -19,6 +20,15 @@ export type HeaderLogin = (exchange: Exchange, header: string) => Awaitable<unkn
 const DIGESTS = {
   password: keyedDigest,
   token: (text: string): string => hash('sha256', text, 'binary')
+}
+
+const FRESH_MS = 500
+
+/** The password has just been sent again, which counts for `maxAgeSeconds`. */
+function keepFresh (proof: Proof): void {
+  const { authentication } = proof
+  if (Date.now() - (authentication.factors?.password ?? 0) < FRESH_MS) return
+  proof.authentication = toAuthentication(authentication, combinedProofs(authentication, provedNow('password')))
 }
 
 /**
@@ -82,6 +92,7 @@ export function headerLogin (
     const digest = digestOf(header)
     const proof = proofs.get(keyOf(addressOf(exchange.request), digest))
     if (!proof) return check(exchange, header, digest)
+    if (holds === 'password') keepFresh(proof)
     return asksStore
       ? confirm(exchange, header, proof)
       : login.signInCached(exchange.request, mechanism, proof.authentication)

@@ -21,6 +21,8 @@ interface Held extends StoredIdentity {
   readonly mechanism: string
   readonly issuer: string | undefined
   readonly rememberMeChoice: string | undefined
+  readonly firstPasskey?: string | undefined
+  readonly hasPassedSecondFactor?: boolean | undefined
   /** The user's last revocation at the time. */
   readonly revokedAt: number
 }
@@ -71,12 +73,19 @@ async function endEarlierLogin (exchange: Exchange, keepers: Keepers): Promise<v
 export async function holdLogin (
   exchange: Exchange,
   user: UserAuthentication,
-  { mechanism, gate, keepers }: { mechanism: Mechanism, gate: number, keepers: Keepers }
+  { chain, mechanism, gate, keepers }: { chain: FilterChain, mechanism: Mechanism, gate: number, keepers: Keepers }
 ): Promise<boolean> {
-  const { request, chain, session, runtime } = exchange
-  if (!chain || !session?.isAvailable) return false
-  const { issuer, rememberMeChoice = rememberMeChoiceOf(request, chain) } = provenanceOf(user) ?? {}
-  const held = { ...identityOf(user, chain.source, runtime), mechanism: mechanism.name, issuer, rememberMeChoice }
+  const { request, session, runtime } = exchange
+  if (!session?.isAvailable) return false
+  const provenance = provenanceOf(user)
+  const held = {
+    ...identityOf(user, chain.source, runtime),
+    mechanism: mechanism.name,
+    issuer: provenance?.issuer,
+    rememberMeChoice: provenance?.rememberMeChoice ?? rememberMeChoiceOf(request, chain),
+    firstPasskey: provenance?.firstPasskey,
+    hasPassedSecondFactor: provenance?.hasPassedSecondFactor
+  }
   const value = { ...held, revokedAt: await revokedAt(runtime, held) }
 
   // What one user left in a session is not for whoever signs in to it next.
@@ -93,9 +102,13 @@ export async function holdLogin (
 }
 
 /** Finds nothing if the account was barred, given a new password or signed out everywhere in the meantime. */
-export async function findHeldLogin (exchange: Exchange, gate: number): Promise<WaitingLogin | undefined> {
-  const { chain, session, runtime } = exchange
-  if (!chain || !session?.storedId) return undefined
+export async function findHeldLogin (
+  exchange: Exchange,
+  chain: FilterChain,
+  gate: number
+): Promise<WaitingLogin | undefined> {
+  const { session, runtime } = exchange
+  if (!session?.storedId) return undefined
   const { key } = session.storedId
   const id = idOf(chain, session.storedId, gate)
   const held = await recordsOf(exchange).get(id)
@@ -107,10 +120,11 @@ export async function findHeldLogin (exchange: Exchange, gate: number): Promise<
   const user = held.users === undefined ? toAuthentication(held.authentication) : await reloadUser(held, runtime)
   if (!mechanism || !source || typeof user === 'string' || !await confirm()) return undefined
 
-  const { byPassword, issuer, link, rememberMeChoice } = held
+  const { byPassword, issuer, link, rememberMeChoice, firstPasskey, hasPassedSecondFactor } = held
+  const kept = { byPassword, issuer, link, rememberMeChoice, firstPasskey, hasPassedSecondFactor }
   return {
     mechanism,
-    authentication: vouch(user, { ...provenanceOf(user), source, byPassword, issuer, link, rememberMeChoice, confirm }),
+    authentication: vouch(user, { ...provenanceOf(user), ...kept, source, confirm }),
     target: `gate ${held.users ?? held.source}`,
     // A logout may have come while the step was checked.
     take: async () => await runtime.store.readSession(key) !== undefined && await recordsOf(exchange).delete(id)

@@ -9,7 +9,7 @@ import { SECURITY_CONTEXT_REPOSITORY } from '../chain/shared-objects.js'
 import { expectLocalUrl, expectUrl, withFlag } from '../http/urls.js'
 import { requestsFor } from '../matching/selectors.js'
 import { expectBoolean, expectFunction, expectMethods } from '../support/expect.js'
-import { type LoginAnswers, loginAnswers } from './answers.js'
+import { answerLoginsOf, type LoginAnswers, loginAnswers } from './answers.js'
 import { type DetailsOption, detailsOption, type DetailsSource } from './options.js'
 
 interface LoginSettings {
@@ -88,7 +88,7 @@ export class InteractiveLogin {
       const url = settings[option]
       return url === undefined ? undefined : http.runtime.forwardTo(url, option, 'POST')
     }
-    return loginAnswers({
+    return answerLoginsOf(mechanism, loginAnswers({
       successUrl: settings.successUrl ?? '/',
       alwaysUseSuccessUrl: settings.alwaysUseSuccessUrl ?? false,
       failureUrl,
@@ -98,7 +98,7 @@ export class InteractiveLogin {
       successHandler: settings.successHandler,
       failureHandler: settings.failureHandler,
       requestCache: requestCacheOf(http)
-    })
+    }))
   }
 }
 

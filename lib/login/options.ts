@@ -5,7 +5,7 @@ import type { Awaitable } from '../../types/common.js'
 import type { ErrorHandler } from '../../types/http.js'
 import { expectUserService } from '../authentication/users/load-user.js'
 import type { ChainBuilder } from '../chain/chain-builder.js'
-import { ConfigurationError } from '../errors/configuration.js'
+import { ConfigurationError, invalidOption } from '../errors/configuration.js'
 import { expectFunction } from '../support/expect.js'
 
 export type DetailsSource = (request: FastifyRequest) => Awaitable<unknown>
@@ -58,3 +58,15 @@ export const missingUsers = (http: ChainBuilder, feature: string): Configuration
 
 or give your own with auth.userDetailsService(service).`
   )
+
+/** Call it in `configure`. The chain's policy is decided by the time that the account store opens. */
+export function expectSessions (http: ChainBuilder, feature: string): void {
+  function whenOpen (): void {
+    if (http.seams.policy.hasSessions) return
+    throw invalidOption(
+      `${feature} in chain "${http.name}" has no session in which a login could wait for its next step.`,
+      'move it to a chain that keeps sessions. It holds on the other chains too.'
+    )
+  }
+  http.runtime.accounts.neededBy(feature, { whenOpen })
+}

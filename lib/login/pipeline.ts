@@ -6,19 +6,23 @@ import type {
 } from '../../types/login.js'
 import { attemptedName, secretsOf } from '../authentication/credentials.js'
 import { badCredentials } from '../authentication/failures.js'
-import { ownAnswerOf, withOwnAnswer } from '../chain/answers.js'
+import { ownAnswerOf } from '../chain/answers.js'
 import type { ChainBuilder } from '../chain/chain-builder.js'
 import { ContributionList, type OnWithdrawal } from '../chain/contributions.js'
 import { type Exchange, exchangeOf, findExchange } from '../chain/exchange.js'
 import { asFailedLogin } from '../chain/failed-logins.js'
-import type { ChainLogin, DisplaceStep, Throttle } from '../chain/login-steps.js'
+import type { FilterChain } from '../chain/filter-chain.js'
+import type { AwaitedLogin, ChainLogin, DisplaceStep, Throttle } from '../chain/login-steps.js'
 import { ConfigurationError, invalidOption } from '../errors/configuration.js'
 import { asSecurityError, AuthenticationError, type SecurityError } from '../errors/refusals.js'
 import { isHandedOver } from '../http/upgrades.js'
 import { expectFunction } from '../support/expect.js'
-import { expectStepResult, verifyUnderGuards } from './guards.js'
-import { findHeldLogin, holdLogin } from './held-login.js'
+import { secondFactorClaim, secretsOfRequest, STEP_UP, stepUpClaim } from './further-proof.js'
+import { hasGates, passGates, SECOND_FACTOR } from './gates.js'
+import { verifyUnderGuards } from './guards.js'
+import { findHeldLogin } from './held-login.js'
 import { forgetLogin, type Keepers, keepersOf, keepLogin } from './keep-login.js'
+import { withProofsOfSession } from './kept-user.js'
 import { endLoginOfOthers, outlivesSession, signOut } from './sign-out.js'
 import { type Claim, type LoginProof, Verifier } from './verifier.js'
 
@@ -55,6 +59,7 @@ export class Pipeline implements ChainLogin {
   readonly onSignOut: ContributionList<SignOutStep>
   readonly onDisplace: ContributionList<DisplaceStep>
   #keepers: Keepers = {}
+  #chain: FilterChain | undefined
   #verifier = new Verifier(undefined, undefined)
 
   constructor (onWithdrawal: OnWithdrawal) {
@@ -73,7 +78,8 @@ export class Pipeline implements ChainLogin {
     this.#verifier = new Verifier(http.manager, http.authenticationBuilder.getDefaultUserDetailsService())
   }
 
-  seal (): void {
+  seal (chain: FilterChain): void {
+    this.#chain = chain
     for (const list of [this.guards, this.throttles, this.gates, this.afterSignIn, this.onSignOut, this.onDisplace]) {
       list.seal()
     }
@@ -96,7 +102,7 @@ export class Pipeline implements ChainLogin {
 
   signInCached (request: FastifyRequest, mechanism: Mechanism, user: UserAuthentication): Awaitable<unknown> {
     const exchange = exchangeOf(request)
-    if (this.guards.all.length > 0 || this.gates.all.length > 0 || mechanism.details) {
+    if (this.guards.all.length > 0 || hasGates(exchange, user) || mechanism.details) {
       const claim = (): Promise<Claim> => this.#verifier.claimOf(exchange, mechanism, () => user)
       return this.#run(exchange, { mechanism, username: user.name, claim })
     }
@@ -105,14 +111,14 @@ export class Pipeline implements ChainLogin {
   }
 
   async heldUser (request: FastifyRequest, gate: LoginGate): Promise<UserAuthentication | undefined> {
-    return (await findHeldLogin(this.#exchangeOf(request, 'heldUser'), this.#placeOf(gate)))?.authentication
+    return (await findHeldLogin(this.#exchangeOf(request, 'heldUser'), this.#own, this.#placeOf(gate)))?.authentication
   }
 
   async resume (...[request, gate, check]: Parameters<LoginPipeline['resume']>): Promise<UserAuthentication> {
     const exchange = this.#exchangeOf(request, 'resume')
     const place = this.#placeOf(gate)
     expectFunction(check, 'The third argument of resume()')
-    const held = await findHeldLogin(exchange, place)
+    const held = await findHeldLogin(exchange, this.#own, place)
     if (!held) throw new AuthenticationError('No login is held', { code: 'FST_SEC_LOGIN_NOT_HELD' })
 
     const { mechanism, authentication, target, take } = held
@@ -123,14 +129,32 @@ export class Pipeline implements ChainLogin {
       return authentication
     }
     const claim = (): Claim => ({ verify, guess: { request, username, target } })
-    const secrets = (): string[] =>
-      secretsOf({ kind: 'held', body: { ...Object(request.body) }, query: { ...Object(request.query) } })
+    const secrets = (): string[] => secretsOfRequest(request)
     return await this.#run(exchange, { mechanism, username, claim, secrets, firstGate: place + 1 })
+  }
+
+  async awaitedLogin (exchange: Exchange): Promise<AwaitedLogin | undefined> {
+    const held = await findHeldLogin(exchange, this.#own, SECOND_FACTOR)
+    if (!held) return undefined
+    const { mechanism, authentication: user } = held
+    const secrets = (): string[] => secretsOfRequest(exchange.request)
+    const run = { mechanism, username: user.name, secrets, firstGate: SECOND_FACTOR + 1 }
+    return {
+      user,
+      mechanism,
+      finish: (check) => this.#run(exchange, { ...run, claim: () => secondFactorClaim(exchange, held, check) })
+    }
+  }
+
+  stepUp (...[exchange, user, proof]: Parameters<ChainLogin['stepUp']>): Promise<UserAuthentication> {
+    const claim = (): Promise<Claim> => stepUpClaim(exchange, user, proof, this.#verifier)
+    const secrets = (): string[] => secretsOfRequest(exchange.request)
+    return this.#run(exchange, { mechanism: STEP_UP, username: user.name, claim, secrets })
   }
 
   hasMoreToEnd (request: FastifyRequest): boolean {
     const { repository, rememberMe } = this.#keepers
-    const mayHoldLogin = this.gates.all.length > 0
+    const mayHoldLogin = hasGates(exchangeOf(request))
     const parts = [...this.onSignOut.all, repository, rememberMe]
     return mayHoldLogin || parts.some((part) => outlivesSession(part, request))
   }
@@ -141,7 +165,7 @@ export class Pipeline implements ChainLogin {
 
   /** Guards, verify, account status, gates, keep. */
   async #run (exchange: Exchange, run: Run): Promise<UserAuthentication> {
-    const { mechanism, username, secrets, claim, firstGate = 0 } = run
+    const { mechanism, username, secrets, claim, firstGate = SECOND_FACTOR } = run
     const attempt: LoginAttempt = Object.freeze({ request: exchange.request, mechanism, username })
     const safely = (error: unknown): SecurityError => asSecurityError(error, secrets?.())
     const guarding = { guards: this.guards.all, throttles: this.throttles.all, safely }
@@ -153,7 +177,9 @@ export class Pipeline implements ChainLogin {
     try {
       if (mechanism.owns && exchange.owner && exchange.owner !== mechanism) throw severalCredentials()
       user = await verifyUnderGuards(exchange, attempt, await claim(), guarding)
-      await this.#passGates(exchange, attempt, user, firstGate)
+      if (mechanism.displaces) user = withProofsOfSession(exchange, user)
+      const login = { user, attempt, chain: this.#own, keepers: this.#keepers }
+      if (mechanism !== STEP_UP) await passGates(exchange, login, firstGate)
       await this.#keep(exchange, mechanism, user)
     } catch (error) {
       throw await this.#fail(exchange, run, safely(error), username ?? user?.name)
@@ -162,23 +188,12 @@ export class Pipeline implements ChainLogin {
     return user
   }
 
-  async #passGates (exchange: Exchange, attempt: LoginAttempt, user: UserAuthentication, first: number): Promise<void> {
-    const { mechanism } = attempt
-    for (const [place, gate] of [...this.gates.all.entries()].slice(first)) {
-      const answer = expectStepResult(await exchange.runtime.inTime('A login gate', gate(user, attempt)))
-      if (!answer) continue
-      const error = new AuthenticationError('The login needs a further step', { code: 'FST_SEC_LOGIN_HELD' })
-      const canWait = mechanism.keeps === 'session' && !mechanism.isAutomatic
-      const isHeld = canWait && await holdLogin(exchange, user, { mechanism, gate: place, keepers: this.#keepers })
-      throw isHeld ? withOwnAnswer(error, (request, reply) => answer(request, reply, user)) : error
-    }
-  }
-
   async #keep (exchange: Exchange, mechanism: Mechanism, authentication: UserAuthentication): Promise<void> {
     if (mechanism.displaces) await endLoginOfOthers(exchange, authentication.name, authentication)
     // The answer to a WebSocket's handshake carries no cookie, so nobody would hold its session.
     if (mechanism.keeps === 'request' || (mechanism.isAutomatic && isHandedOver(exchange.request))) return
     const { rememberMe, ...others } = this.#keepers
+    if (mechanism === STEP_UP) return await keepLogin(exchange, authentication, { repository: others.repository }, [])
     await keepLogin(exchange, authentication, mechanism.isAutomatic ? others : this.#keepers, this.afterSignIn.all)
   }
 
@@ -214,6 +229,10 @@ export class Pipeline implements ChainLogin {
       `${method}() was called on a request that its chain has not taken.`,
       'call it on the http of the chain that matches the route.'
     )
+  }
+
+  get #own (): FilterChain {
+    return this.#chain as FilterChain
   }
 
   #placeOf (gate: LoginGate): number {

@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import type { UserAuthentication } from '../../types/authentication.js'
 import type { Awaitable } from '../../types/common.js'
 import type { SecurityContextRepository } from '../../types/http.js'
-import { provenanceOf } from '../authentication/authentication.js'
+import { erased, provenanceOf } from '../authentication/authentication.js'
 import { badCredentials, tooManySessions } from '../authentication/failures.js'
 import type { ChainBuilder } from '../chain/chain-builder.js'
 import { type Exchange, exchangeOf } from '../chain/exchange.js'
@@ -63,11 +63,14 @@ export class SessionRepository implements SecurityContextRepository {
     if (!authentication || !session?.isAvailable) return
 
     const { cap } = this.#policy.sessions
-    const login = this.#recordOf(authentication, request)
-    const { admitted, evicted } = await session.renewal.signIn(
-      login,
-      cap && { ...cap, sources: await this.#countedWith(login) }
-    )
+    // A step-up is no new login: it moves no time limit, and counts only where the login did.
+    const earlier = provenanceOf(authentication)?.continues as LoginRecord | undefined
+    const login = earlier
+      ? { ...earlier, authentication: frozenJson(erased(authentication)) }
+      : this.#recordOf(authentication, request)
+    const counted = cap && login.capped ? { ...cap, sources: await this.#countedWith(login) } : undefined
+    const { renewal } = session
+    const { admitted, evicted } = await (earlier ? renewal.goOnWith(login, counted) : renewal.signIn(login, counted))
     if (!admitted) throw tooManySessions()
     for (const id of evicted) events.sessionRevoked({ username: authentication.name, id, reason: 'evicted' }, exchange)
 

@@ -1,6 +1,7 @@
 // Who a stored login is, whether it is a session's or one that a gate holds, and whether they still are that.
 import type { UserAuthentication } from '../../types/authentication.js'
 import { authenticationOfUser, erased, provenanceOf } from '../authentication/authentication.js'
+import { proofsIn } from '../authentication/factors.js'
 import { statusFailure } from '../authentication/failures.js'
 import type { SignOutReason } from '../authentication/observer.js'
 import { passwordOf } from '../authentication/stored-password.js'
@@ -31,18 +32,20 @@ export function identityOf (user: UserAuthentication, chain: object, { sources, 
 
 /** Loads the user again from the service that had them, or tells why they could not sign in now. */
 export async function reloadUser (
-  { authentication: { name, rememberMe, details }, ...stored }: StoredIdentity,
+  { authentication, ...stored }: StoredIdentity,
   { sources, stamps, inTime }: Runtime
 ): Promise<UserAuthentication | SignOutReason> {
   // Since the login, a new configuration may have dropped the service.
   const users = sources.find(stored.users)
   if (!isUserService(users)) return 'accountChanged'
 
+  const { name, rememberMe, details } = authentication
   const lookupName = stored.lookupName ?? name
   const user = await loadUser(users, lookupName, inTime)
   if (user?.username !== name || statusFailure(user)) return 'accountChanged'
   if (!await stamps.holds(stored.passwordStamp, passwordOf(user))) return 'passwordChanged'
 
   const authorities = [...user.authorities, ...stored.link?.authorities ?? []]
-  return erased(authenticationOfUser(user, users, { rememberMe, details, authorities }, lookupName))
+  const kept = { rememberMe, details, authorities, ...proofsIn(authentication) }
+  return erased(authenticationOfUser(user, users, kept, lookupName))
 }

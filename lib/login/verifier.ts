@@ -1,5 +1,5 @@
 import type {
-  AuthenticationResult, Credentials, UserAuthentication, UserDetails, UserDetailsService
+  AuthenticationResult, Credentials, Factor, UserAuthentication, UserDetails, UserDetailsService
 } from '../../types/authentication.js'
 import type { Awaitable } from '../../types/common.js'
 import type { Mechanism, Verified } from '../../types/login.js'
@@ -7,6 +7,7 @@ import {
   authenticationOfUser, erased, provenanceOf, toAuthentication, vouch
 } from '../authentication/authentication.js'
 import { isUsername, isWellFormedPassword } from '../authentication/credentials.js'
+import { combinedProofs, provedNow } from '../authentication/factors.js'
 import { badCredentials, providerNotFound, statusFailure } from '../authentication/failures.js'
 import { ProviderManager } from '../authentication/provider-manager.js'
 import { findUser, loadUser } from '../authentication/users/load-user.js'
@@ -73,15 +74,12 @@ export class Verifier {
   ): Promise<UserAuthentication> {
     const { verify, manager = this.#manager } = mechanism
     if (verify) {
-      return await this.#verifyBy(
-        exchange,
-        mechanism,
-        () => verify.call(mechanism, credentials, exchange.request),
-        credentials.details
-      )
+      const check = (): Awaitable<Verified> => verify.call(mechanism, credentials, exchange.request)
+      const user = await this.#verifyBy(exchange, mechanism, check, credentials.details)
+      return withFactor(user, credentials.kind === 'password' ? 'password' : undefined)
     }
     if (!manager) throw providerNotFound()
-    return await manager.attempt(credentials)
+    return withFactor(await manager.attempt(credentials), mechanism.factor)
   }
 
   async #verifyBy (
@@ -97,7 +95,8 @@ export class Verifier {
     expectActive(user)
     if (mechanism.isAutomatic) return user
     const known = given ?? (mechanism.details ? undefined : user.details)
-    return erased(toAuthentication(user, { details: known ?? await detailsOf(exchange, mechanism) }))
+    const details = known ?? await detailsOf(exchange, mechanism)
+    return withFactor(erased(toAuthentication(user, { details })), mechanism.factor)
   }
 
   /** Their login remembers the service, and so follows the account from then on. */
@@ -121,6 +120,9 @@ export class Verifier {
     return vouch(authentication, { ...provenanceOf(authentication), source, confirm })
   }
 }
+
+const withFactor = (user: UserAuthentication, factor: Factor | undefined): UserAuthentication =>
+  factor ? toAuthentication(user, combinedProofs(user, provedNow(factor))) : user
 
 /** An application may return its account's row, whose flags must then count. */
 function userOf (verified: AuthenticationResult): UserAuthentication {

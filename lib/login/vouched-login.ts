@@ -31,7 +31,7 @@ export type NameReader = (request: FastifyRequest) => Awaitable<VouchedName | un
 
 /** `userOf` throws an AuthenticationError for a user who is not admitted. */
 export const vouchedMechanism = (
-  described: Pick<Mechanism, 'name' | 'scheme'>,
+  described: Pick<Mechanism, 'name' | 'scheme' | 'factor'>,
   settings: VouchedSettings,
   userOf: (vouched: VouchedName, request: FastifyRequest) => Awaitable<Verified>
 ): Mechanism =>

@@ -1,4 +1,5 @@
 import type { ChainConfigurer, SecurityPluginConfigurer } from '../../types/configurer.js'
+import { standsFor } from '../accounts/sources.js'
 import { AuthenticationManagerBuilder } from '../authentication/manager-builder.js'
 import { type AuthenticationObserver, OBSERVER } from '../authentication/observer.js'
 import type { Runtime } from '../chain/runtime.js'
@@ -34,7 +35,7 @@ function chainsOf (configurer: SecurityPluginConfigurer): ChainConfigurer[] {
 }
 
 const observerOf = (
-  { fastify, events, stamps, logins, sources, proofs, inTime }: Runtime,
+  { fastify, events, stamps, logins, sources, proofs, accounts, inTime }: Runtime,
   { callbackTimeoutSeconds }: SecurityPluginConfigurer
 ): AuthenticationObserver => ({
   inTime,
@@ -51,5 +52,9 @@ const observerOf = (
     // A provider that takes passwords may well check them against this very table.
     await logins.revoke(username, origin, signOut, ({ session: { login } }) =>
       !sources.areNamesakes(origin, { ...originOf(login), hasOwnUsers: login.users !== undefined }))
+  },
+  async nameIsFree (users, username) {
+    const source = accounts.isOpen && accounts.sources.find((each) => standsFor(each, users))
+    if (source) await accounts.store.forget({ source: source.name, username })
   }
 })

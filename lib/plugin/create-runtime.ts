@@ -1,5 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import type { SecurityPluginConfigurer } from '../../types/configurer.js'
+import { Accounts } from '../accounts/accounts.js'
+import { FactorRegistry } from '../chain/factor-registry.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { SecurityEventBus } from '../events/event-bus.js'
 import { Site } from '../http/site.js'
@@ -50,6 +52,10 @@ export async function createRuntime (
   const { openCarrier, cookies } = installSessions(configurer.session, { fastify, site, secrets, events, ended })
   if (!fastify.hasPlugin('@fastify/session')) explainLateDuplicate(fastify, '@fastify/session')
   noteInstallation({ fastify, site, sessionCookieName: configurer.session?.cookieName })
+  const inTime = timeLimit(callbackSeconds)
+  const isStoreShared = configurer.store?.isShared === true
+  const { accountStore: given, secret } = configurer
+  const accountSettings = { given, hasSecret: secret !== undefined, isSessionStoreShared: isStoreShared, events }
   return {
     fastify,
     routing,
@@ -59,13 +65,16 @@ export async function createRuntime (
     secrets,
     events,
     store,
-    isStoreShared: configurer.store?.isShared === true,
+    isStoreShared,
+    accounts: new Accounts(accountSettings, sources, inTime),
+    factors: new FactorRegistry(),
+    chains: [],
     logins,
     proofs,
     stamps: new PasswordStamps(store, secrets),
     sources,
     ended,
-    inTime: timeLimit(callbackSeconds),
+    inTime,
     openCarrier,
     forwardTo: (url, what, method) => routes.forwards.to(url, what, method)
   }

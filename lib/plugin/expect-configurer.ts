@@ -13,6 +13,7 @@ const MEMBERS = [
   'baseUrl',
   'secret',
   'store',
+  'accountStore',
   'session',
   'hooks',
   'callbackTimeoutSeconds'

@@ -1,5 +1,6 @@
 import type { Security } from '../../types/security.js'
 import type { UserManager } from '../../types/users.js'
+import { accountManager } from '../accounts/manager.js'
 import { publicChain } from '../chain/filter-chain.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { sessionRegistry } from '../login/session-registry.js'
@@ -18,6 +19,7 @@ export function securityOf (proxy: FilterChainProxy, runtime: Application): Secu
     passwordEncoder: proxy.passwordEncoder,
     users: usersFacade(proxy.userManager),
     sessions: sessionRegistry(runtime),
+    accounts: accountManager(runtime),
     addHook (name, hook) {
       runtime.events.addHook(name, hook)
       return security

@@ -1,13 +1,17 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import type { Authorize } from '../../types/authorization.js'
+import { PROOF_MEMBERS } from '../authorization/proof-rule.js'
+import { securedMayAskForProof } from '../authorization/secured.js'
 import type { ListedEndpoint } from '../chain/endpoints.js'
 import type { FilterChain } from '../chain/filter-chain.js'
 import type { Route } from '../chain/route.js'
-import type { Runtime } from '../chain/runtime.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { RouteShape } from '../matching/route-shape.js'
 import { comparablePath } from '../matching/routing.js'
 import commonjs from '../support/commonjs.cjs'
+import { isPlainObject } from '../support/plain-data.js'
 import { coverageOf, type FilterChainProxy } from './filter-chain-proxy.js'
+import type { Application } from './route-table.js'
 
 interface Declaration {
   readonly method: string
@@ -39,53 +43,84 @@ export const isOwnEndpoint = ({ instance }: Route): boolean => ownContexts.has(i
  * Declares the features' endpoints in contexts of our own, where none of the application's schemas,
  * catch-all routes or body parsers apply.
  */
-export async function declareEndpoints (proxy: FilterChainProxy, runtime: Runtime): Promise<void> {
+export async function declareEndpoints (proxy: FilterChainProxy, runtime: Application): Promise<void> {
   const { fastify, routing } = runtime
   const keyOf = (method: string, path: string): string => `${method} ${comparablePath(path, routing)}`
-  const served = servedEndpoints(proxy, runtime)
-  const declarations = new Map(served.map((each) => [keyOf(each.method, each.endpoint.path), each]))
-  for (const { method, endpoint } of served) {
-    expectSoleOwner(endpoint, declarations.get(keyOf(method, endpoint.path))?.endpoint)
-  }
+  const declarations = new Map<string, Declaration>()
 
-  // Fastify would run a GET's handler for HEAD, and a scanner's HEAD must not use a link up.
-  for (const { method, endpoint } of served) {
-    const key = keyOf('HEAD', endpoint.path)
-    if (method !== 'GET' || !endpoint.handle || declarations.has(key)) continue
-    declarations.set(key, { method: 'HEAD', endpoint: { ...endpoint, handle: notAllowed } })
-  }
-
-  async function declare (child: FastifyInstance, chosen: readonly Declaration[]): Promise<void> {
-    await useOwnParsers(child)
-    for (const { method, endpoint: { path, hasSecretQuery, handle = notFound } } of chosen) {
-      const url = path.slice(fastify.prefix.length).replaceAll(':', '::')
-      const head = handle !== notFound && { exposeHeadRoute: false }
-      child.route({ method, url, ...hasSecretQuery && WITHOUT_QUERY, ...head, handler: handle })
+  /** Gives those that are new. */
+  function take (served: readonly Declaration[]): Declaration[] {
+    const earlier = new Set(declarations.keys())
+    for (const each of served) {
+      expectSoleOwner(each.endpoint, declarations.get(keyOf(each.method, each.endpoint.path))?.endpoint)
+      declarations.set(keyOf(each.method, each.endpoint.path), each)
     }
+    // Fastify would run a GET's handler for HEAD, and a scanner's HEAD must not use a link up.
+    for (const { method, endpoint } of served) {
+      const key = keyOf('HEAD', endpoint.path)
+      if (method !== 'GET' || !endpoint.handle || declarations.has(key)) continue
+      declarations.set(key, { method: 'HEAD', endpoint: { ...endpoint, handle: notAllowed } })
+    }
+    return [...declarations].filter(([key]) => !earlier.has(key)).map(([, declaration]) => declaration)
   }
 
-  const handled = [...declarations.values()].filter(({ endpoint }) => endpoint.handle)
+  function declare (child: FastifyInstance, { method, endpoint }: Declaration, authorize?: Authorize): void {
+    const { path, hasSecretQuery, needsLogin, handle = notFound } = endpoint
+    const url = path.slice(fastify.prefix.length).replaceAll(':', '::')
+    const head = handle !== notFound && { exposeHeadRoute: false }
+    const rule = authorize ?? (needsLogin ? 'authenticated' : undefined)
+    const options = { ...hasSecretQuery && WITHOUT_QUERY, ...head, ...rule && { authorize: rule } }
+    child.route({ method, url, ...options, handler: handle })
+  }
+
+  const listed = take(servedEndpoints(proxy, runtime, ({ endpoints }) => endpoints.all))
   await fastify.register(async function securityEndpoints (child) {
     ownContexts.add(child)
-    await declare(child, [...declarations.values()].filter((each) => !handled.includes(each)))
+    await useOwnParsers(child)
+    for (const each of listed) if (!each.endpoint.handle) declare(child, each)
   })
-  if (handled.length > 0) {
-    await fastify.register(async function securityHandlers (child) { await declare(child, handled) })
-  }
+  let handlers = fastify
+  await fastify.register(async function securityHandlers (child) {
+    handlers = child
+    await useOwnParsers(child)
+    for (const each of listed) if (each.endpoint.handle) declare(child, each)
+  })
 
-  fastify.addHook('onRoute', ({ method: methods, url, constraints = {} }) => {
+  let isAwake = false
+  /** The chains' rules are sealed by now, so it is the routes' own option that opens them. */
+  function wake (): void {
+    isAwake = true
+    const woken = servedEndpoints(proxy, runtime, ({ endpoints }) => endpoints.takeDormant())
+    for (const { method, endpoint } of woken) {
+      if (!declarations.has(keyOf(method, endpoint.path)) && fastify.hasRoute({ method, url: endpoint.path })) {
+        throw taken(method, endpoint.path, endpoint)
+      }
+    }
+    for (const each of take(woken)) declare(handlers, each, 'permitAll')
+  }
+  if (proxy.chains.some(({ endpoints }) => endpoints.isAwake) || securedMayAskForProof()) wake()
+
+  fastify.addHook('onRoute', function (options) {
+    if (this === handlers) return
+    if (!isAwake && (securedMayAskForProof() || asksForProof(options, runtime.routes.plugins.around(this)))) wake()
+    const { method: methods, url, constraints = {} } = options
     for (const method of Object.keys(constraints).length > 0 ? [] : [methods].flat()) {
       const { endpoint } = declarations.get(keyOf(method, url)) ?? {}
-      if (endpoint) {
-        throw new ConfigurationError(
-          'FST_SEC_ENDPOINT_TAKEN',
-          `The route ${method} ${url} would never run: the plugin answers it (${endpoint.label}).`,
-          endpoint.remedy ?? 'remove the route, or move the endpoint.'
-        )
-      }
+      if (endpoint) throw taken(method, url, endpoint)
     }
   })
 }
+
+const asksForProof = ({ authorize, config }: RouteOptions, inherited: readonly unknown[]): boolean =>
+  [authorize, config?.authorize, ...inherited].some((rule) =>
+    isPlainObject(rule) && PROOF_MEMBERS.some((member) => rule[member]))
+
+const taken = (method: string, url: string, endpoint: ListedEndpoint): ConfigurationError =>
+  new ConfigurationError(
+    'FST_SEC_ENDPOINT_TAKEN',
+    `The route ${method} ${url} would never run: the plugin answers it (${endpoint.label}).`,
+    endpoint.remedy ?? 'remove the route, or move the endpoint.'
+  )
 
 /** A path has one route. Filters can share it, since each chain runs its own. */
 function expectSoleOwner (endpoint: ListedEndpoint, declared: ListedEndpoint | undefined): void {
@@ -98,7 +133,11 @@ function expectSoleOwner (endpoint: ListedEndpoint, declared: ListedEndpoint | u
   )
 }
 
-function servedEndpoints (proxy: FilterChainProxy, { fastify, routing }: Runtime): Declaration[] {
+function servedEndpoints (
+  proxy: FilterChainProxy,
+  { fastify, routing }: Application,
+  endpointsOf: (chain: FilterChain) => readonly ListedEndpoint[]
+): Declaration[] {
   function served (chain: FilterChain, endpoint: ListedEndpoint, method: string): Declaration[] {
     const isServed = `${endpoint.path}/`.startsWith(fastify.prefix.replace(/\/?$/, '/')) &&
       coverageOf(proxy, method, new RouteShape(endpoint.path, routing)).chains.includes(chain)
@@ -109,11 +148,13 @@ function servedEndpoints (proxy: FilterChainProxy, { fastify, routing }: Runtime
         'choose a path that this chain matches, and that neither an earlier chain nor ignoring() takes.'
       )
     }
-    return isServed && (endpoint.isFiltered || endpoint.handle) ? [{ method, endpoint }] : []
+    if (!isServed || !(endpoint.isFiltered || endpoint.handle)) return []
+    chain.endpoints.served.add(endpoint)
+    return [{ method, endpoint }]
   }
 
   return proxy.chains.flatMap((chain) =>
-    chain.endpoints.all.flatMap((endpoint) => endpoint.methods.flatMap((method) => served(chain, endpoint, method)))
+    endpointsOf(chain).flatMap((endpoint) => endpoint.methods.flatMap((method) => served(chain, endpoint, method)))
   )
 }
 

@@ -6,7 +6,7 @@ const MAX_ENTRIES = 10_000
 
 /** A header that was verified a moment ago. */
 export interface Proof {
-  readonly authentication: UserAuthentication
+  authentication: UserAuthentication
   readonly expiresAt: number
   /** What a shared store said of the user's last revocation, before the check. */
   readonly revokedAt: number | undefined

@@ -24,6 +24,12 @@ export interface Renewable extends CarriedSession {
   become (session: KeptSession | undefined): void
 }
 
+/** Those that say where the browser is on its way to. */
+function notesAcrossLogin ({ savedRequest, sentToProviderAt, afterEnrolment }: SessionNotes): SessionNotes {
+  const kept = Object.entries({ savedRequest, sentToProviderAt, afterEnrolment }).filter(([, note]) => note)
+  return kept.length > 0 ? Object.fromEntries(kept) : NO_NOTES
+}
+
 /** Gives one request's session a new id at a login or a logout, and can take a login back until the reply has left. */
 export class Renewal {
   readonly #session: Renewable
@@ -45,6 +51,12 @@ export class Renewal {
     const previous = this.#session.stored?.login
     const isSameUser = !previous || (previous.account === login.account && previous.source === login.source)
     return this.#replaceAtLogin(login.authentication.rememberMe, login, isSameUser, cap)
+  }
+
+  /** For a step-up: the same login, with all that its session holds, under a new id. */
+  goOnWith (login: LoginRecord, cap: Cap | undefined): Promise<Admission> {
+    const { stepUp, ...notes } = this.#session.notes
+    return this.#replaceUndoably(this.#successor(login, true, notes), { keepData: true, cap, isNoted: true })
   }
 
   /** For a login that is kept elsewhere: the id must change all the same. */
@@ -93,20 +105,23 @@ export class Renewal {
       .catch(() => this.#session.end({ clearCookie: true }))
   }
 
-  async #replaceAtLogin (
+  #replaceAtLogin (
     isRemembered: boolean,
     login: LoginRecord | undefined,
     isSameUser: boolean,
     cap?: Cap
   ): Promise<Admission> {
     const keepData = isSameUser && !this.#policy.dropsDataAtLogin
-    const { savedRequest } = this.#session.notes
-    const successor = this.#successor(login, keepData, savedRequest === undefined ? NO_NOTES : { savedRequest })
+    const successor = this.#successor(login, keepData, notesAcrossLogin(this.#session.notes))
+    // The parallel requests of a remembered browser all sign in by themselves.
+    return this.#replaceUndoably(successor, { keepData, cap, isNoted: !isRemembered })
+  }
+
+  async #replaceUndoably (successor: StoredSession, manner: Manner): Promise<Admission> {
     const replacement = this.#newReplacement()
     this.#ofLogin = replacement
     try {
-      // The parallel requests of a remembered browser all sign in by themselves.
-      const admission = await this.#replace(replacement, successor, { keepData, cap, isNoted: !isRemembered })
+      const admission = await this.#replace(replacement, successor, manner)
       if (!admission.admitted) this.#ofLogin = undefined
       return admission
     } catch (error) {

@@ -29,23 +29,22 @@ function fail (error: unknown): never {
   throw unavailable('FST_SEC_STORE_UNAVAILABLE', redact(error))
 }
 
-/** The same store, with every fault and every hang turned into a 503 that shows no internals. */
+/** The same methods, with every fault and every hang turned into a 503 that shows no internals. */
+export function guard<T extends object> (target: T, methods: ReadonlyArray<keyof T>, timeoutMs: number): T {
+  return Object.fromEntries(methods.map((method) => [method, (...parameters: unknown[]) => {
+    try {
+      const result: unknown = Reflect.apply(target[method] as () => unknown, target, parameters)
+      return isThenable(result) ? within(timeoutMs, result).catch(fail) : result
+    } catch (error) {
+      return fail(error)
+    }
+  }])) as T
+}
+
 export function guarded (store: Store): Store {
   expectMethods(store, METHODS, 'The store')
   const { timeoutMs = timeoutOf() } = store
-
-  function guard<T extends object> (target: T, methods: ReadonlyArray<keyof T>): T {
-    return Object.fromEntries(methods.map((method) => [method, (...parameters: unknown[]) => {
-      try {
-        const result: unknown = Reflect.apply(target[method] as () => unknown, target, parameters)
-        return isThenable(result) ? within(timeoutMs, result).catch(fail) : result
-      } catch (error) {
-        return fail(error)
-      }
-    }])) as T
-  }
-
-  const usable = guard(store, METHODS)
+  const usable = guard(store, METHODS, timeoutMs)
   const shortcuts = shortcutsOf(store)
-  return shortcuts ? withShortcuts(usable, guard(shortcuts, ['swapValues', 'replaceSession'])) : usable
+  return shortcuts ? withShortcuts(usable, guard(shortcuts, ['swapValues', 'replaceSession'], timeoutMs)) : usable
 }

@@ -41,6 +41,14 @@ export interface SessionNotes {
   readonly loginFailure?: LoginFailure | undefined
   /** What was in the name field of the failed login, until the generated page has shown it. */
   readonly typedName?: string | undefined
+  /** What the user is asked to prove, and the page that they wanted. */
+  readonly stepUp?: { readonly rules: readonly object[], readonly returnTo?: string | undefined } | undefined
+  /** When a step-up last sent the user to their provider. */
+  readonly sentToProviderAt?: number | undefined
+  /** The page that the user wanted when they were led to add a second factor. */
+  readonly afterEnrolment?: string | undefined
+  /** Names the record of an authenticator app that awaits its first code. */
+  readonly enrolment?: string | undefined
 }
 
 export interface StoredSession {

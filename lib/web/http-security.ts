@@ -7,9 +7,10 @@ import { ProviderManager } from '../authentication/provider-manager.js'
 import type { Hierarchy } from '../authorization/hierarchy.js'
 import { ConfiguredSecurityBuilder } from '../builder/configured-security-builder.js'
 import { BUILT_IN_ORDER, type Customizer, LAST_ORDER, spellings } from '../builder/configurer.js'
-import { type ChainBuilder, registerSources } from '../chain/chain-builder.js'
+import { type ChainBuilder, holdersOf, registerSources } from '../chain/chain-builder.js'
 import { type FilterChain, publicChain } from '../chain/filter-chain.js'
 import { expectFilter, type FilterName, FilterOrder, type Side } from '../chain/filters/filter-order.js'
+import { requestCacheOf } from '../chain/request-cache.js'
 import type { Runtime } from '../chain/runtime.js'
 import { createSeams, openLoginPages, type Seams } from '../chain/seams.js'
 import { AUTHENTICATION_MANAGER, AUTHENTICATION_MANAGER_BUILDER } from '../chain/shared-objects.js'
@@ -26,6 +27,7 @@ import { HeadersConfigurer } from '../features/headers/configurer.js'
 import { HttpBasicConfigurer } from '../features/http-basic/configurer.js'
 import { LoginThrottleConfigurer } from '../features/login-throttle/configurer.js'
 import { LogoutConfigurer } from '../features/logout/configurer.js'
+import { MultiFactorConfigurer } from '../features/multi-factor/configurer.js'
 import { OpenIdLoginConfigurer } from '../features/openid-login/configurer.js'
 import { PortMapperConfigurer } from '../features/port-mapper/configurer.js'
 import { PreAuthenticatedConfigurer } from '../features/pre-authenticated/configurer.js'
@@ -35,6 +37,7 @@ import { RequestCacheConfigurer } from '../features/request-cache/configurer.js'
 import { ResourceServerConfigurer } from '../features/resource-server/configurer.js'
 import { SecurityContextConfigurer } from '../features/security-context/configurer.js'
 import { SessionManagementConfigurer } from '../features/session-management/configurer.js'
+import { StepUpConfigurer } from '../features/step-up/configurer.js'
 import { X509Configurer } from '../features/x509/configurer.js'
 import { Pipeline } from '../login/pipeline.js'
 import { compileMatchers } from '../matching/matcher.js'
@@ -78,6 +81,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   readonly httpBasic = this.feature('httpBasic', () => new HttpBasicConfigurer())
   readonly loginThrottle = this.feature('loginThrottle', () => new LoginThrottleConfigurer())
   readonly logout = this.feature('logout', () => new LogoutConfigurer())
+  readonly multiFactor = this.feature('multiFactor', () => new MultiFactorConfigurer())
   readonly oauth2ResourceServer = this.feature('oauth2ResourceServer', () => new ResourceServerConfigurer())
   readonly rememberMe = this.feature('rememberMe', () => new RememberMeConfigurer())
   readonly openidLogin = this.feature('openidLogin', () => new OpenIdLoginConfigurer())
@@ -88,6 +92,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   readonly requiresChannel = this.feature('requiresChannel', () => new ChannelConfigurer<HttpSecurity>())
   readonly securityContext = this.feature('securityContext', () => new SecurityContextConfigurer())
   readonly sessionManagement = this.feature('sessionManagement', () => new SessionManagementConfigurer())
+  readonly stepUp = this.feature('stepUp', () => new StepUpConfigurer())
   readonly x509 = this.feature('x509', () => new X509Configurer())
   /** Spring 6's name for `authorizeRequests`. */
   readonly authorizeHttpRequests = this.authorizeRequests
@@ -103,6 +108,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
     this.apply({ order: BUILT_IN_ORDER, configure: () => openLoginPages(this.#seams) })
     this.apply({ order: LAST_ORDER, configure: () => this.#login.connect(this) })
     this.loginThrottle()
+    this.stepUp()
     if (disableDefaults) return
     for (const enable of [
       this.csrf, this.exceptionHandling, this.headers, this.sessionManagement, this.securityContext,
@@ -175,8 +181,8 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
     return this
   }
 
-  authenticationProvider (provider: AuthenticationProvider): this {
-    this.authenticationBuilder.authenticationProvider(provider)
+  authenticationProvider (provider: AuthenticationProvider, options?: { name?: string }): this {
+    this.authenticationBuilder.authenticationProvider(provider, options)
     return this
   }
 
@@ -260,7 +266,6 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
 
     registerSources(this)
     this.#seams.mechanisms.seal()
-    this.#login.seal()
     this.#seams.endpoints.seal(runtime.routing)
 
     const placed = this.#filters.seal()
@@ -272,8 +277,12 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
       source: this,
       filters: Object.freeze(['firewall', ...placed.map(({ filter }) => filter.name)]),
       matchers: compileMatchers(this.#selectors ?? [{ kind: 'any' }], runtime.routing),
-      manager: this.manager
+      manager: this.manager,
+      holders: holdersOf(this),
+      requestCache: requestCacheOf(this)
     }
+    this.#login.seal(chain)
+    runtime.chains.push(chain)
     await runtime.events.building('onBuilt', { builder: this, chain: publicChain(chain) })
     return chain
   }

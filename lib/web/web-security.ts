@@ -19,6 +19,7 @@ import { requestList, type RequestList, type Selector } from '../matching/select
 import type { FilterChainProxy } from '../routes/filter-chain-proxy.js'
 import { expectFirewallOptions, firewall } from '../routes/firewall/firewall.js'
 import { expectBoolean, expectFunction } from '../support/expect.js'
+import { startLimitMs } from '../support/time-limit.js'
 import { HttpSecurity } from './http-security.js'
 
 /** Builds what the chains have in common, and then the chains. The plugin makes it. */
@@ -82,7 +83,7 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
   }
 
   protected override async performBuild (): Promise<FilterChainProxy> {
-    const { routing, sources } = this.#runtime
+    const { fastify, routing, sources, accounts } = this.#runtime
     const observer = this.getSharedObject(OBSERVER)
     const built = await this.#global.setSharedObject(OBSERVER, observer).getOrBuild()
     const globalManager = built && ProviderManager.adopt(built, observer)
@@ -93,6 +94,7 @@ export class WebSecurity extends ConfiguredSecurityBuilder<{ readonly chains: re
     const ignored = compileMatchers(this.#ignored, routing)
     this.#expectReachable(chains, ignored)
     expectDistinctSchemes(chains)
+    await accounts.open(chains, globalManager?.holders ?? [], startLimitMs(fastify.initialConfig))
     for (const action of this.#postBuildActions) await action()
 
     const builders = [this.#global, ...this.#chainBuilders.map((http) => http.authenticationBuilder).reverse()]

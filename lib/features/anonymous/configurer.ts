@@ -1,4 +1,5 @@
 import type { AnonymousAuthentication } from '../../../types/authentication.js'
+import { NO_FACTORS } from '../../authentication/factors.js'
 import type { ChainBuilder } from '../../chain/chain-builder.js'
 import { step } from '../../chain/filters/step.js'
 import { expectText, expectTexts } from '../../support/expect.js'
@@ -26,7 +27,8 @@ export class AnonymousConfigurer {
       authorities: Object.freeze(this.#authorities),
       anonymous: true,
       rememberMe: false,
-      details: null
+      details: null,
+      factors: NO_FACTORS
     })
     http.seams.policy.decide('anonymous', anonymous)
     http.addFilter({

@@ -1,4 +1,4 @@
-import type { AccessCheck } from '../../../types/authorization.js'
+import type { AccessCheck, Requirements } from '../../../types/authorization.js'
 import type { Authority, Role } from '../../../types/common.js'
 import { type Condition, type Grant, grantCondition, KEYWORDS } from '../../authorization/conditions.js'
 import type { Hierarchy } from '../../authorization/hierarchy.js'
@@ -9,8 +9,9 @@ import type { ChainBuilder } from '../../chain/chain-builder.js'
 import { invalidOption } from '../../errors/configuration.js'
 import { type Selecting, selecting, type Selector } from '../../matching/selectors.js'
 import { type CallSite, callSite } from '../../support/call-site.js'
+import { isPlainObject } from '../../support/plain-data.js'
 import { authorizationFilter } from './filter.js'
-import { checkAccess, compileRules, conditionAccess, type Declaration, ipAccess } from './rules.js'
+import { checkAccess, compileRules, conditionAccess, type Declaration, ipAccess, requirementAccess } from './rules.js'
 
 /** What may be said about some requests. */
 export interface AccessChoices<Next> {
@@ -28,7 +29,8 @@ export interface AccessChoices<Next> {
   hasAnyAuthority (...authorities: Authority[]): Next
   /** Addresses, or ranges such as `10.0.0.0/8`. */
   hasIpAddress (...addresses: string[]): Next
-  access (check: AccessCheck): Next
+  /** A check of your own, or an object like a route's `authorize`. */
+  access (check: AccessCheck | Requirements): Next
 }
 
 export interface AuthorizeRequestsConfigurer<Builder>
@@ -48,7 +50,8 @@ export class AuthorizeRequestsConfigurer<Builder> {
   }
 
   configure (http: ChainBuilder): void {
-    const { policy } = http.seams
+    const { policy, endpoints } = http.seams
+    if (this.#declarations.some(({ access }) => access?.(policy.hierarchy).proofs)) endpoints.wake()
     const rules = new RuleBook(
       compileRules(this.#declarations, policy.open.seal(), policy.hierarchy, http.runtime.routing)
     )
@@ -94,6 +97,7 @@ function accessChoices<Next> (choose: (access: (hierarchy: Hierarchy) => Access)
     hasAuthority: grant('hasAuthority'),
     hasAnyAuthority: grant('hasAnyAuthority'),
     hasIpAddress: (...addresses) => fixed(ipAccess(addresses)),
-    access: (check) => fixed(checkAccess(check))
+    access: (check) =>
+      isPlainObject(check) ? choose(requirementAccess(check)) : fixed(checkAccess(check as AccessCheck))
   }
 }

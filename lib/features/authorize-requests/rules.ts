@@ -1,6 +1,7 @@
 import type { AccessCheck } from '../../../types/authorization.js'
 import { type Condition, KEYWORDS, runCheck } from '../../authorization/conditions.js'
-import type { Hierarchy } from '../../authorization/hierarchy.js'
+import { Hierarchy } from '../../authorization/hierarchy.js'
+import { compileRequirement, satisfies } from '../../authorization/requirement.js'
 import { type Access, restricts, type Rule } from '../../authorization/rule.js'
 import { ConfigurationError } from '../../errors/configuration.js'
 import { addressOf, hasUntrustedProxy } from '../../http/proxies.js'
@@ -88,5 +89,17 @@ export function checkAccess (check: AccessCheck): Access {
     description: 'access(check)',
     grants: (authentication, { request, path, comparable }, { ant }) =>
       runCheck(() => check(authentication, request, ant?.variables(path, comparable) ?? {}))
+  }
+}
+
+/** Checks the object at once, and compiles it when the hierarchy is known. Its `check` runs before the body is read. */
+export function requirementAccess (declared: object): (hierarchy: Hierarchy) => Access {
+  const what = 'The argument of access()'
+  compileRequirement(declared, new Hierarchy(), what)
+  return (hierarchy) => {
+    const requirement = compileRequirement(declared, hierarchy, what)
+    const { description, proofs, check } = requirement
+    if (!check) return { ...conditionAccess(requirement), proofs }
+    return { description, proofs, grants: (user, { request }) => satisfies(requirement, user, request) }
   }
 }

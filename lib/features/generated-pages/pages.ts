@@ -1,14 +1,9 @@
 import type { FastifyRequest } from 'fastify'
 import type { CsrfToken, LoginPageModel } from '../../../types/http.js'
 import { findExchange } from '../../chain/exchange.js'
+import { alertOf, buttonForm, checkbox, tokenField } from '../../http/pages/forms.js'
 import { html, type Markup } from '../../http/pages/html.js'
 import { KEEP_FRAGMENT, linkTo, page } from '../../http/pages/layout.js'
-
-const tokenField = (csrf: CsrfToken | undefined): Markup | undefined =>
-  csrf && html`<input type="hidden" name="${csrf.parameterName}" value="${csrf.token}">`
-
-const rememberMeChoice = (name: string): Markup =>
-  html`<label class="choice"><input type="checkbox" name="${name}"> Remember me on this device</label>`
 
 type Form = NonNullable<LoginPageModel['form']>
 
@@ -37,7 +32,7 @@ autocapitalize="none" spellcheck="false" required${username ? html` value="${use
 <label for="password">Password</label>
 <input class="field" id="password" name="${form.passwordParameter}" type="password" \
 autocomplete="current-password" required${username && focus}>
-${form.rememberMeParameter && rememberMeChoice(form.rememberMeParameter)}
+${form.rememberMeParameter && checkbox(form.rememberMeParameter, 'Remember me on this device')}
 ${tokenField(csrf)}
 <button type="submit"${keeper === 'formaction' && html` formaction`}>Sign in</button>
 </form>
@@ -48,7 +43,7 @@ export function loginPage (model: LoginPageModel, request?: FastifyRequest): str
   const { form, links, message, signedIn } = model
   return page(
     'Sign in',
-    html`${message && html`<p id="message" class="${message.kind}" role="alert">${message.text}</p>`}
+    html`${message && alertOf(message.kind, message.text)}
 ${signedIn && html`<p class="notice">You are signed in as ${signedIn.name}. \
 <a href="${signedIn.continueUrl}">Continue</a></p>`}
 ${form && loginForm(form, model, request)}
@@ -60,8 +55,5 @@ export const logoutPage = (action: string, csrf: CsrfToken | undefined): string 
   page(
     'Sign out',
     html`<p>Do you want to sign out?</p>
-<form method="post" action="${action}">
-${tokenField(csrf)}
-<button type="submit">Sign out</button>
-</form>`
+${buttonForm(action, tokenField(csrf), 'Sign out')}`
   )

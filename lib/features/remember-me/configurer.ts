@@ -3,7 +3,7 @@ import type { RememberMeServices } from '../../../types/http.js'
 import type { Mechanism } from '../../../types/login.js'
 import type { PersistentTokenRepository } from '../../../types/remember-me.js'
 import type { SharedKey } from '../../builder/shared-key.js'
-import type { ChainBuilder } from '../../chain/chain-builder.js'
+import { builtChainOf, type ChainBuilder } from '../../chain/chain-builder.js'
 import { step } from '../../chain/filters/step.js'
 import type { Runtime } from '../../chain/runtime.js'
 import { REMEMBER_ME_SERVICES } from '../../chain/shared-objects.js'
@@ -174,6 +174,7 @@ export class RememberMeConfigurer {
       users,
       tokens: this.#tokens(users, runtime),
       covers,
+      chain: () => builtChainOf(http),
       isComposite: ofChain.filter(isUserService).length > 1
     }
   }

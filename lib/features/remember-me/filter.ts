@@ -2,9 +2,11 @@ import type { UserAuthentication } from '../../../types/authentication.js'
 import type { Filter, RememberMeServices } from '../../../types/http.js'
 import type { LoginPipeline, Mechanism } from '../../../types/login.js'
 import { toAuthentication } from '../../authentication/authentication.js'
+import { NO_PROOFS } from '../../authentication/factors.js'
 import type { Exchange } from '../../chain/exchange.js'
 import { step } from '../../chain/filters/step.js'
 import { AuthenticationError } from '../../errors/refusals.js'
+import { SECOND_FACTOR_REQUIRED } from '../../http/send.js'
 import { NOBODY_TO_SIGN_IN } from '../../login/pipeline.js'
 import { isActivity } from '../../sessions/policy.js'
 
@@ -17,7 +19,7 @@ export function rememberMeFilter (
     async function verify (): Promise<UserAuthentication> {
       try {
         const remembered = await inTime('autoLogin()', services.autoLogin(request, reply), services)
-        if (remembered) return toAuthentication(remembered, { rememberMe: true })
+        if (remembered) return toAuthentication(remembered, { ...NO_PROOFS, rememberMe: true })
       } catch (error) {
         // An outage says nothing about the cookie, which therefore stays.
         isCookieRefused = error instanceof AuthenticationError
@@ -31,7 +33,8 @@ export function rememberMeFilter (
     } catch (error) {
       // Also when a gate or the session cap refuses, the visitor goes on as a stranger.
       if (!(error instanceof AuthenticationError)) throw error
-      if (isCookieRefused) await inTime('loginFail()', services.loginFail(request, reply), services)
+      if (!isCookieRefused && error.code !== SECOND_FACTOR_REQUIRED.code) return
+      await inTime('loginFail()', services.loginFail(request, reply), services)
     }
   }
 

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type {
   Authentication, UserAuthentication, UserDetails, UserDetailsService
@@ -8,11 +9,13 @@ import { statusFailure } from '../../authentication/failures.js'
 import { passwordOf } from '../../authentication/stored-password.js'
 import { loadUser } from '../../authentication/users/load-user.js'
 import { type Exchange, exchangeOf } from '../../chain/exchange.js'
+import type { FilterChain } from '../../chain/filter-chain.js'
 import type { DisplaceStep } from '../../chain/login-steps.js'
 import type { Runtime } from '../../chain/runtime.js'
 import { isSecurityError } from '../../errors/refusals.js'
 import { bodyField } from '../../http/body.js'
 import { readCookies } from '../../http/cookies.js'
+import { isTicked } from '../../http/pages/forms.js'
 import { addressOf } from '../../http/proxies.js'
 import { outlivesSessionIf } from '../../login/sign-out.js'
 import { accountOf } from '../../stores/session-id.js'
@@ -33,6 +36,7 @@ export interface Backing {
   covers (service: UserDetailsService | undefined): boolean
   /** Set where it stands for several services, so that only the stored password tells which namesake it found. */
   readonly isComposite: boolean
+  chain (): FilterChain
 }
 
 export interface CookieServices extends RememberMeServices {
@@ -42,7 +46,8 @@ export interface CookieServices extends RememberMeServices {
   noteDelivery (exchange: Exchange): Promise<void> | undefined
 }
 
-const YES = /^(?:true|on|yes|1)$/i
+/** By this the account store knows a cookie. It must outlast the plugin's secret. */
+const digestOf = (constant: string): string => hash('sha256', constant, 'base64url')
 
 /** A logout must work while the user service is down. */
 function unlessUsersAreDown (error: unknown): undefined {
@@ -84,7 +89,7 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
 
   function isAskedFor (request: FastifyRequest, authentication: UserAuthentication): boolean {
     const value = provenanceOf(authentication)?.rememberMeChoice ?? bodyField(request, parameter)
-    return always || (typeof value !== 'object' && YES.test(String(value)))
+    return always || isTicked(value)
   }
 
   /** Loaded again, since the login may have upgraded the hash. A namesake in another source is another person. */
@@ -181,16 +186,18 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
         source: users,
         ...provenanceOf(authentication),
         device: deviceOf(constant)[0],
+        rememberedBy: digestOf(constant),
         confirm: stillHolds
       })
     },
 
     async loginSuccess (request, reply, authentication) {
-      const { users, covers } = backing()
+      const { users, covers, tokens, chain } = backing()
       // A cookie would outlive the provider's session, and might name a local namesake.
       if (provenanceOf(authentication)?.link) return await forgetUnless(request, reply, undefined)
       const fields = isAskedFor(request, authentication) ? await issue(authentication) : undefined
       if (fields) {
+        await runtime.factors.gate?.noteRemembered(authentication, chain(), digestOf(tokens.constantOf(fields) ?? ''))
         await discardAll(request)
         return write(reply, fields)
       }

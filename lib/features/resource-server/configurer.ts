@@ -156,6 +156,9 @@ export class ResourceServerConfigurer {
   }
 }
 
+/** Stands for the issuer: a token's subject is no local user, whatever their name. */
+const TOKENS = 'tokens'
+
 /**
  * A manager of the tokens' own, which shares only the event publisher with the chain's.
  * Tokens thus never count as a source of users, and no other provider can accept one that failed.
@@ -168,7 +171,7 @@ async function tokenManager (http: ChainBuilder, verify: TokenVerifier, mayCache
     async authenticate ({ token }) {
       if (typeof token !== 'string' || !TOKEN_SYNTAX.test(token)) throw invalidToken('it is malformed')
       const { user, expiresAt } = await verify(token)
-      return vouch(user, { source: verify, validUntil: mayCache ? expiresAt : 0 })
+      return vouch(user, { source: verify, issuer: TOKENS, validUntil: mayCache ? expiresAt : 0 })
     }
   }))
   return await builder.build() as ProviderManager

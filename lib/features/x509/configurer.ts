@@ -25,7 +25,11 @@ function commonName ({ subject }: PeerCertificate): string | undefined {
   return Array.isArray(names) ? names.at(-1) : names
 }
 
-const SCHEME = { name: 'clientCertificate', definition: { type: 'mutualTLS' } }
+const X509 = {
+  name: 'x509',
+  factor: 'x509',
+  scheme: { name: 'clientCertificate', definition: { type: 'mutualTLS' } }
+} as const
 
 export type CertificateExtractor = (
   certificate: PeerCertificate,
@@ -52,7 +56,7 @@ export interface X509Configurer extends DetailsOption, UsersOption {}
 /** Signs each request in as the user whom its verified client certificate names. */
 export class X509Configurer {
   readonly #settings: VouchedSettings = {}
-  readonly #mechanism = vouchedMechanism({ name: 'x509', scheme: SCHEME }, this.#settings, ({ name }) => name)
+  readonly #mechanism = vouchedMechanism(X509, this.#settings, ({ name }) => name)
   #extractor: CertificateExtractor = commonName
 
   constructor () {

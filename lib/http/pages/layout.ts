@@ -30,6 +30,14 @@ button:hover,.link:hover{opacity:.88}
 .error{background:var(--bad-fill);color:var(--bad)}
 .notice{background:var(--good-fill);color:var(--good)}
 .notice a{color:inherit;font-weight:600}
+.minor{margin-top:.75rem;border-color:var(--field);background:transparent;color:inherit}
+.soft{color:var(--soft);font-size:.9375rem}
+form~form .field{margin-bottom:.375rem}
+form~form:has(.field){margin-top:1.5rem;padding-top:1.25rem;border-top:1px solid var(--edge)}
+.qr{width:13rem;margin:0 auto 1.25rem}
+.qr svg{display:block;border-radius:.5rem}
+.secret{margin:0 0 1.25rem;padding:.75rem .5rem;border-radius:.5rem;background:var(--page);list-style:none;
+  text-align:center;font:.875rem/1.75 ui-monospace,Menlo,Consolas,"Liberation Mono",monospace}
 .code{margin:1.25rem 0 0;color:var(--soft);font-size:.8125rem}
 `
 

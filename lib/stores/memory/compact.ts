@@ -30,14 +30,15 @@ export function compactor (): (login: LoginRecord) => LoginRecord {
   }
 
   return (login) => {
-    const { name, principal, authorities, anonymous, rememberMe, details } = login.authentication
+    const { name, principal, authorities, anonymous, rememberMe, details, ...proofs } = login.authentication
     const authentication = {
       name,
       principal: compactPrincipal(principal, name),
       authorities: shared(authorities),
       anonymous,
       rememberMe,
-      details: shared(details)
+      details: shared(details),
+      ...proofs
     }
     return { ...login, authentication: Object.freeze(authentication), userAgent: shared(login.userAgent) }
   }

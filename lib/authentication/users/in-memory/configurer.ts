@@ -11,25 +11,30 @@ import { DeclaredUsers, type UserDeclaration } from '../declared-users.js'
 import { providePasswords } from '../provide-passwords.js'
 import { type PasswordManagerOption, passwordManagerOption } from '../upgrade.js'
 import type { UserBuilder } from '../user-builder.js'
-import type { UserSource } from '../user-source.js'
+import { type NameOption, nameOption, type UserSource } from '../user-source.js'
 import { InMemoryUsers } from './users.js'
 
-export interface InMemoryConfigurer extends PasswordManagerOption {}
+export interface InMemoryConfigurer extends PasswordManagerOption, NameOption {}
 
 /** `auth.inMemoryAuthentication()` */
 export class InMemoryConfigurer implements UserSource {
   readonly #users = new InMemoryUsers()
   readonly #declared = new DeclaredUsers()
   readonly #policies: PasswordPolicy[] = []
-  readonly #settings: { passwordManager?: UserDetailsPasswordManager } = {}
+  readonly #settings: { passwordManager?: UserDetailsPasswordManager, name?: string } = {}
   #encoder = passwordEncoder()
 
   constructor () {
-    Object.assign(this, passwordManagerOption(this.#settings))
+    Object.assign(this, passwordManagerOption(this.#settings), nameOption(this.#settings))
   }
 
   get users (): UserDetailsService {
     return this.#users
+  }
+
+  /** @internal */
+  get declared (): UserSource['declared'] {
+    return { name: this.#settings.name, home: 'memory' }
   }
 
   get encoder (): PasswordEncoder {

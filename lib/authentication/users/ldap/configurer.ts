@@ -6,7 +6,7 @@ import { invalidOption } from '../../../errors/configuration.js'
 import { expectBoolean, expectFunction, expectText, expectTexts } from '../../../support/expect.js'
 import { RepeatedCalls } from '../repeated-calls.js'
 import { type PasswordManagerOption, passwordManagerOption } from '../upgrade.js'
-import type { UserSource } from '../user-source.js'
+import { type NameOption, nameOption, type UserSource } from '../user-source.js'
 import { ContextSourceConfigurer } from './context-source.js'
 import { PasswordCompareConfigurer } from './password-compare.js'
 import type { LdapSettings } from './settings.js'
@@ -14,7 +14,7 @@ import { LDAP_SOURCES } from './source.js'
 
 const textOrEmpty = (value: string, what: string): string => value === '' ? value : expectText(value, what)
 
-export interface LdapConfigurer extends PasswordManagerOption {}
+export interface LdapConfigurer extends PasswordManagerOption, NameOption {}
 
 /** `auth.ldapAuthentication()` */
 export class LdapConfigurer implements UserSource {
@@ -26,7 +26,7 @@ export class LdapConfigurer implements UserSource {
   constructor (earlier?: LdapConfigurer) {
     this.#calls = earlier ? earlier.#calls : new RepeatedCalls(LDAP_SOURCES)
     this.#calls.add(this.#settings)
-    Object.assign(this, passwordManagerOption(this.#settings))
+    Object.assign(this, passwordManagerOption(this.#settings), nameOption(this.#settings))
   }
 
   /** @internal */

@@ -58,6 +58,7 @@ export interface ServerSettings {
 
 /** What one call of `ldapAuthentication()` set, without defaults. */
 export interface LdapSettings {
+  name?: string | undefined
   readonly server: ServerSettings
   readonly schema: Partial<Omit<Schema, 'comparison'>>
   readonly comparison: Partial<Comparison>

@@ -12,6 +12,7 @@ import { mayCheckPassword } from '../../account-limit.js'
 import { authenticationOfUser, toAuthentication } from '../../authentication.js'
 import { badCredentials, statusFailure } from '../../failures.js'
 import { type AuthenticationObserver, OBSERVER } from '../../observer.js'
+import type { Declaration } from '../../provider-manager.js'
 import { type BuildableSource, conflict, type SourceKind } from '../repeated-calls.js'
 import { upgradePassword, type Upgrading } from '../upgrade.js'
 import { USER_SOURCES } from '../user-source.js'
@@ -102,6 +103,10 @@ class LdapSource implements BuildableSource<LdapSettings> {
     return this.settings.server.managerDn === undefined ? undefined : this.#users
   }
 
+  get declared (): Declaration {
+    return { name: this.settings.name }
+  }
+
   get encoder (): PasswordEncoder | undefined {
     return this.settings.comparison.encoder
   }
@@ -153,6 +158,7 @@ class LdapSource implements BuildableSource<LdapSettings> {
 }
 
 const join = (source: LdapSettings, call: LdapSettings): LdapSettings => ({
+  name: call.name ?? source.name,
   server: { ...source.server, ...call.server },
   schema: { ...source.schema, ...call.schema },
   comparison: { ...source.comparison, ...call.comparison },
@@ -169,7 +175,8 @@ export const LDAP_SOURCES: SourceKind<LdapSettings> = {
 
   inherit (previous, source) {
     // A password manager writes to one directory.
-    if (!findsUsers(source)) return { ...join(previous, source), passwordManager: source.passwordManager }
+    const { passwordManager, name } = source
+    if (!findsUsers(source)) return { ...join(previous, source), passwordManager, name }
     // Passwords must not begin to travel in clear because a later call did not repeat startTls().
     const { startTls, tlsOptions } = previous.server
     const isUndecided = startTls && source.server.startTls === undefined &&

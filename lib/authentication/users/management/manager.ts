@@ -56,12 +56,13 @@ export class TableManager implements UserManager {
     const username = storedFormOf(user.username)
     const password = await this.#encode(user.password, username)
     // The table refuses only the same spelling, so two spellings must not be checked at once.
-    const isCreated = await this.#creating.take(
-      username.normalize('NFC').toLowerCase(),
-      async () =>
-        !(await this.#find(user.username)) &&
-        (await ask(() => this.#settings.table.insert({ ...flags, username, password, authorities }), password))
-    )
+    const { table, observer } = this.#settings
+    const isCreated = await this.#creating.take(username.normalize('NFC').toLowerCase(), async () => {
+      if (await this.#find(user.username)) return false
+      // An earlier user of this name may have been deleted behind our back.
+      await observer.nameIsFree(table, username)
+      return await ask(() => table.insert({ ...flags, username, password, authorities }), password)
+    })
     if (!isCreated) throw new RequestError(409, 'FST_SEC_USER_EXISTS', 'This username is taken.')
   }
 
@@ -79,6 +80,7 @@ export class TableManager implements UserManager {
     const user = await this.#find(username) ?? { username }
     await ask(() => this.#settings.table.remove(user))
     await this.#changed(user.username, 'accountChanged')
+    await this.#settings.observer.nameIsFree(this.#settings.table, user.username)
   }
 
   async userExists (username: string): Promise<boolean> {

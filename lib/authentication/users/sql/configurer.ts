@@ -12,7 +12,7 @@ import { RepeatedCalls } from '../repeated-calls.js'
 import { type PasswordManagerOption, passwordManagerOption } from '../upgrade.js'
 import type { UserBuilder } from '../user-builder.js'
 import { cachedUsers } from '../user-cache.js'
-import type { UserSource } from '../user-source.js'
+import { type NameOption, nameOption, type UserSource } from '../user-source.js'
 import type { UserQueries } from './queries.js'
 import { SQL_SOURCES, type SqlSettings } from './source.js'
 
@@ -27,7 +27,7 @@ function expectStatement (text: string, what: string, placeholders?: number): st
   )
 }
 
-export interface SqlConfigurer extends PasswordManagerOption {}
+export interface SqlConfigurer extends PasswordManagerOption, NameOption {}
 
 /** `auth.sqlAuthentication()`, which Spring calls `jdbcAuthentication()` */
 export class SqlConfigurer implements UserSource {
@@ -38,7 +38,7 @@ export class SqlConfigurer implements UserSource {
   constructor (earlier?: SqlConfigurer) {
     this.#calls = earlier ? earlier.#calls : new RepeatedCalls(SQL_SOURCES)
     this.#calls.add(this.#settings)
-    Object.assign(this, passwordManagerOption(this.#settings))
+    Object.assign(this, passwordManagerOption(this.#settings), nameOption(this.#settings))
   }
 
   /** @internal */

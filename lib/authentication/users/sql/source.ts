@@ -8,6 +8,7 @@ import { describeData } from '../../../support/same-data.js'
 import { withOwnTimeLimit } from '../../../support/time-limit.js'
 import { OBSERVER } from '../../observer.js'
 import { passwordEncoder } from '../../passwords/encoder.js'
+import type { Declaration } from '../../provider-manager.js'
 import { DeclaredUsers } from '../declared-users.js'
 import type { UserTable } from '../management/user-table.js'
 import { providePasswords } from '../provide-passwords.js'
@@ -24,6 +25,7 @@ export interface SqlSettings {
   readonly declared: DeclaredUsers
   readonly policies: PasswordPolicy[]
   queries: Partial<UserQueries>
+  name?: string | undefined
   dataSource?: DataSource
   encoder?: PasswordEncoder
   cache?: CachedUsers | undefined
@@ -49,6 +51,11 @@ class SqlSource implements BuildableSource<SqlSettings> {
 
   constructor (settings: SqlSettings) {
     this.settings = settings
+  }
+
+  get declared (): Declaration {
+    const { name, createsSchema, dataSource } = this.settings
+    return { name, home: createsSchema ? dataSource : undefined }
   }
 
   get encoder (): PasswordEncoder {
@@ -142,8 +149,8 @@ export const SQL_SOURCES: SourceKind<SqlSettings> = {
   inherit (previous, source) {
     const findsUsers = source.queries.users !== undefined || source.createsSchema
     // A cache and a password manager go by the name alone, so they would take one source's user for the other's.
-    const { declared, cache, passwordManager } = source
-    return findsUsers ? source : { ...join(previous, source), declared, cache, passwordManager }
+    const { declared, cache, passwordManager, name } = source
+    return findsUsers ? source : { ...join(previous, source), declared, cache, passwordManager, name }
   },
 
   replacesUsers: (source, call) => call.dataSource !== undefined && conflict(source.queries.users, call.queries.users)

@@ -1,0 +1,85 @@
+// The page and the endpoint at which a held login gives its second factor.
+import type { Factor } from '../../../types/authentication.js'
+import type { Exchange } from '../../chain/exchange.js'
+import { sendRefusal } from '../../chain/send-refusal.js'
+import { bodyField } from '../../http/body.js'
+import { isTicked } from '../../http/pages/forms.js'
+import { type Refusal, SECOND_FACTOR_REQUIRED, sendJson, sendPage } from '../../http/send.js'
+import { withFlag } from '../../http/urls.js'
+import { isScriptedLogin } from '../../login/answers.js'
+import { answerProof, checkPresented, hasFlag, proofForms, tokenFieldFor } from '../../login/proof-pages.js'
+import { findSecondStep, type SecondStep } from '../../login/second-factor.js'
+import { secondFactorPage, trustChoice } from './pages.js'
+import { type MultiFactorSettings, TRUST_DEVICE } from './settings.js'
+import { trustBrowser } from './trusted-browsers.js'
+
+const NOT_HELD: Refusal = { statusCode: 401, code: 'FST_SEC_LOGIN_NOT_HELD', message: 'No login is held' }
+
+/** With no methods, the user has yet to enrol. */
+export function askForSecondFactor (
+  exchange: Exchange,
+  methods: readonly Factor[],
+  settings: MultiFactorSettings
+): void {
+  const { reply, runtime: { site } } = exchange
+  const mustEnrol = methods.length === 0
+  if (!isScriptedLogin(exchange)) return site.redirect(reply, mustEnrol ? settings.totpUrl : settings.secondFactorUrl)
+  const enrolment = mustEnrol && { enrolUrl: site.publicUrl(settings.totpUrl) }
+  sendJson(reply, 401, { ...SECOND_FACTOR_REQUIRED, error: 'Unauthorized', methods, ...enrolment })
+}
+
+/** The ten minutes are over, or the page is from the browser's history. */
+export function beginAgain (exchange: Exchange): void {
+  const { request, reply, chain, runtime: { site } } = exchange
+  if (isScriptedLogin(exchange) || !chain) return sendRefusal(reply, NOT_HELD)
+  if (request.authentication?.anonymous === false) return site.redirect(reply, chain.answers.startPage)
+  if (!chain.mechanisms.loginPage) return sendRefusal(reply, NOT_HELD)
+  const { loginUrl } = chain.mechanisms
+  site.redirect(reply, request.method === 'POST' ? withFlag(loginUrl, 'expired') : loginUrl)
+}
+
+async function show (
+  exchange: Exchange,
+  step: SecondStep,
+  settings: MultiFactorSettings,
+  { statusCode, error }: { statusCode: number, error: string | false }
+): Promise<void> {
+  const { reply, chain, runtime: { site, factors } } = exchange
+  const methods = await factors.availableTo(step, exchange)
+  if (methods.length === 0 || isScriptedLogin(exchange)) return askForSecondFactor(exchange, methods, settings)
+  const forms = proofForms(exchange, step, {
+    action: site.publicUrl(settings.secondFactorUrl),
+    token: tokenFieldFor(exchange),
+    choices: settings.trustMs === undefined ? undefined : trustChoice(settings.trustMs),
+    factors: methods,
+    isFirst: true
+  })
+  const loginUrl = chain?.mechanisms.loginPage && site.publicUrl(chain.mechanisms.loginUrl)
+  sendPage(reply, statusCode, secondFactorPage({ name: step.user.name, error, forms, loginUrl }))
+}
+
+export async function showSecondStep (exchange: Exchange, settings: MultiFactorSettings): Promise<void> {
+  const step = await findSecondStep(exchange)
+  if (!step) return beginAgain(exchange)
+  const error = hasFlag(exchange, 'error') && 'That did not work. Please try again.'
+  await show(exchange, step, settings, { statusCode: 200, error })
+}
+
+export async function takeSecondStep (exchange: Exchange, settings: MultiFactorSettings): Promise<void> {
+  const step = await findSecondStep(exchange)
+  if (!step) return beginAgain(exchange)
+  const { user, account } = step
+  const { trustMs } = settings
+  const attempt = step.finish(async () => {
+    const proved = await checkPresented(exchange, step)
+    if (account && trustMs !== undefined && isTicked(bodyField(exchange.request, TRUST_DEVICE))) {
+      await trustBrowser(exchange, user, account, trustMs)
+    }
+    return proved
+  })
+  await answerProof(exchange, attempt, {
+    url: settings.secondFactorUrl,
+    succeeded: step.answer,
+    showAgain: (statusCode, error) => show(exchange, step, settings, { statusCode, error })
+  })
+}

@@ -1,0 +1,56 @@
+// Who may add or remove an authenticator app, recovery codes or a passkey.
+import type { Factor } from '../../types/authentication.js'
+import type { Account } from '../accounts/accounts.js'
+import { isSignedIn } from '../authentication/authentication.js'
+import { isProved, type ProofRule } from '../authorization/proof-rule.js'
+import { stepUpRequired } from '../authorization/step-up.js'
+import type { Exchange } from '../chain/exchange.js'
+import type { Claimant } from '../chain/factor-registry.js'
+import { AuthenticationError, RequestError } from '../errors/refusals.js'
+import { keptUser } from './kept-user.js'
+import { destinationOf } from './second-factor.js'
+
+const FRESH_SECONDS = 300
+
+export interface AccountOwner extends Claimant {
+  readonly account: Account
+}
+
+export const noAccount = (): RequestError => new RequestError(
+  403,
+  'FST_SEC_NO_ACCOUNT',
+  'Second factors and passkeys cannot be changed with this kind of login.'
+)
+
+/** The signed-in user and their account. A stranger is asked to sign in. */
+export async function accountOwner (exchange: Exchange): Promise<AccountOwner> {
+  const { request, chain, runtime } = exchange
+  if (!isSignedIn(request.authentication) || !chain) throw new AuthenticationError()
+  const user = keptUser(exchange)
+  const account = user && await runtime.accounts.of(user, chain)
+  if (!user || !account || account.standing === 'doubtful') throw noAccount()
+  return { user, account }
+}
+
+/** A recent login, and for a user who has second factors, a recent proof of one of them. */
+export const ruleForChanges = (existing: readonly Factor[]): ProofRule =>
+  ({ maxAgeSeconds: FRESH_SECONDS, ...existing.length > 0 && { oneOf: existing } })
+
+/** Like `accountOwner`, but asks for a step-up where the rule is not met. A browser then comes back to `page`. */
+export async function ownerWhoMayChange (exchange: Exchange, page: string): Promise<AccountOwner> {
+  const owner = await accountOwner(exchange)
+  const existing = await exchange.runtime.factors.availableTo(owner, exchange)
+  // The last recovery code is gone once it is used, and its user is about to replace what they lost.
+  const usedCode = existing.length > 0 && owner.user.factors?.recoveryCode !== undefined
+  const rule = ruleForChanges(usedCode ? [...new Set<Factor>([...existing, 'recoveryCode'])] : existing)
+  if (isProved(rule, owner.user)) return owner
+  throw stepUpRequired([rule], page)
+}
+
+/** Where a browser goes once it has added a factor: to the page that it was on its way to. It can be asked once. */
+export async function destinationAfterChange (exchange: Exchange): Promise<string> {
+  const { session } = exchange
+  const wanted = session?.notes.afterEnrolment
+  if (wanted !== undefined) session?.note({ afterEnrolment: undefined })
+  return wanted ?? await destinationOf(exchange)
+}

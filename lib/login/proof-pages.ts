@@ -1,0 +1,74 @@
+// What the second-factor page and the page of a step-up share.
+import type { Factor, UserAuthentication } from '../../types/authentication.js'
+import { badCredentials } from '../authentication/failures.js'
+import { ownAnswerOf } from '../chain/answers.js'
+import type { Exchange } from '../chain/exchange.js'
+import type { Claimant, FormTarget } from '../chain/factor-registry.js'
+import { toldOf } from '../chain/failed-logins.js'
+import type { Proved } from '../chain/login-steps.js'
+import { AuthenticationError, RequestError } from '../errors/refusals.js'
+import { tokenField } from '../http/pages/forms.js'
+import type { Markup } from '../http/pages/html.js'
+import { sendJson } from '../http/send.js'
+import { withFlag } from '../http/urls.js'
+import { isScriptedLogin } from './answers.js'
+
+export const tokenFieldFor = ({ request, chain }: Exchange): Markup | undefined =>
+  tokenField(chain?.policy.csrf && request.csrfToken())
+
+export const hasFlag = ({ request }: Exchange, flag: string): boolean =>
+  new URLSearchParams(request.url.split('?')[1]).has(flag)
+
+/** A form for each method that can give one of the factors. */
+export function proofForms (exchange: Exchange, claimant: Claimant, target: FormTarget): Markup[] {
+  return exchange.runtime.factors
+    .methodsOn(exchange.chain)
+    .filter(({ factors }) => factors.some((factor) => target.factors.includes(factor)))
+    .map((method, index) => method.form({ ...target, isFirst: target.isFirst && index === 0 }, claimant, exchange))
+}
+
+/** Checks the second factor in the request's body. */
+export async function checkPresented (exchange: Exchange, claimant: Claimant): Promise<Proved> {
+  const { factors } = exchange.runtime
+  const method = factors.methodsOn(exchange.chain).find((each) => each.isPresented(exchange))
+  const proofs = await method?.check(claimant, exchange)
+  if (!proofs) throw badCredentials()
+  if (claimant.account && proofs.factors?.passkey) await factors.gate?.noteSuccess(claimant.account)
+  return { proofs }
+}
+
+/** The first kind that could give one of the factors. */
+export const enrolUrlFor = ({ runtime, chain }: Exchange, wanted: readonly Factor[]): string | undefined =>
+  runtime.factors.methodsOn(chain).find(({ factors }) => factors.some((factor) => wanted.includes(factor)))?.enrolUrl
+
+export interface ProofAnswers {
+  /** The page that asked for the proof. */
+  readonly url: string
+  succeeded (user: UserAuthentication): Promise<void> | void
+  /** Sends that page with a status and an error. Another kind of proof may still work. */
+  showAgain (statusCode: number, error: string): Promise<void>
+}
+
+export async function answerProof (
+  exchange: Exchange,
+  attempt: Promise<UserAuthentication>,
+  { url, succeeded, showAgain }: ProofAnswers
+): Promise<void> {
+  const { reply, runtime: { site } } = exchange
+  let user: UserAuthentication
+  try {
+    user = await attempt
+  } catch (error) {
+    const isScripted = isScriptedLogin(exchange)
+    if (error instanceof RequestError && error.statusCode === 429 && !isScripted) {
+      reply.header('retry-after', error.retryAfterSeconds)
+      return await showAgain(429, error.message)
+    }
+    if (!(error instanceof AuthenticationError) || ownAnswerOf(error)) throw error
+    const { code, message } = toldOf(error)
+    if (isScripted) return sendJson(reply, 401, { statusCode: 401, error: 'Unauthorized', code, message })
+    if (code === 'FST_SEC_BAD_CREDENTIALS') return site.redirect(reply, withFlag(url, 'error'))
+    return await showAgain(401, message)
+  }
+  await succeeded(user)
+}
