@@ -9,19 +9,20 @@ function cookieOf (header) {
   return { name, value: decodeURIComponent(value), ...value === '' && { maxAge: 0 } }
 }
 
+export const member = (t, engine, { port }) =>
+  processOf(t, 'fleet-member.mjs', { ENGINE: engine, STORE_PORT: String(port) })
+
 /** A real process. Its `inject` goes over HTTP, so that `client` can drive it. */
-export async function member (t, engine, { port }) {
-  const running = await serve(t, join(import.meta.dirname, 'fleet-member.mjs'), {
-    ENGINE: engine,
-    STORE_PORT: String(port),
-    SECRET
-  })
+export async function processOf (t, script, env) {
+  const running = await serve(t, join(import.meta.dirname, script), { ...env, SECRET })
   return Object.assign(running, {
-    async inject ({ url, method, headers, payload }) {
+    async inject ({ url, method, headers: given, payload }) {
+      const isJson = typeof payload === 'object'
+      const headers = { ...given, ...isJson && { 'content-type': 'application/json' } }
       const response = await new Promise((resolve, reject) =>
         request(running.origin + url, { method, headers }, resolve)
           .on('error', reject)
-          .end(payload)
+          .end(isJson ? JSON.stringify(payload) : payload)
       )
       const body = await text(response)
       return {

@@ -1,11 +1,12 @@
-// Every way of signing in must meet the same guards, account status, gates and hooks.
-import { AuthenticationError, loginConfigurer } from 'fastify-security'
+// Every way of signing in must meet the same guards, account status, second factor, gates and hooks.
+import { AuthenticationError, loginConfigurer, memoryAccountStore } from 'fastify-security'
 import { browser } from 'fastify-security/testing'
 import { SignJWT } from 'jose'
 import t from 'tap'
-import { basic, JSON_ONLY, listen, SECRET, start, user, userService } from '../helpers/app.js'
+import { basic, echo, JSON_ONLY, listen, SECRET, start, user, userService } from '../helpers/app.js'
 import { authority } from '../helpers/certificates.js'
 import { client } from '../helpers/client.js'
+import { codeOf, enrolled, giveCode, held, postJson } from '../helpers/factors.js'
 import { needs } from '../helpers/programs.js'
 import { scriptedProvider } from '../helpers/scripted-provider.js'
 import { rawRequest } from '../helpers/socket.js'
@@ -14,13 +15,15 @@ const nameIn = ({ status, statusCode = status, body }) => statusCode === 200 ? J
 const askWith = async (app, headers) => nameIn(await app.inject({ url: '/me', headers: { ...JSON_ONLY, ...headers } }))
 
 /** Signs a new browser in, and asks who it is with its session alone. */
-const bySession = (signIn) => async (app) => {
-  const visitor = client(app)
+const bySession = (signIn) => async (app, visitor = client(app)) => {
   await signIn(visitor)
   return nameIn(await visitor.get('/me', JSON_ONLY))
 }
 
-/** Each gives how to configure it, and an attempt that resolves to the name that is signed in afterwards. */
+/**
+ * Each gives how to configure it, and an attempt that resolves to the name that is signed in afterwards.
+ * `whenEnrolled` is what becomes of a user with an authenticator app, where their login is not held.
+ */
 const MECHANISMS = {
   formLogin: async () => ({ configure: (http) => http.formLogin(), attempt: bySession((visitor) => visitor.login()) }),
 
@@ -38,11 +41,16 @@ const MECHANISMS = {
 
   securityContext: async () => ({
     isLocal: false,
+    whenEnrolled: 'refused',
     configure: (http) => http.securityContext().requireExplicitSave(false),
     attempt: bySession((visitor) => visitor.get('/implicit'))
   }),
 
-  httpBasic: async () => ({ configure: (http) => http.httpBasic(), attempt: (app) => askWith(app, basic('alice')) }),
+  httpBasic: async () => ({
+    whenEnrolled: 'refused',
+    configure: (http) => http.httpBasic(),
+    attempt: (app) => askWith(app, basic('alice'))
+  }),
 
   async bearerToken () {
     const claims = { iss: 'https://id.test', aud: 'api', sub: 'alice' }
@@ -52,6 +60,7 @@ const MECHANISMS = {
       .sign(Buffer.from(SECRET))
     return {
       isLocal: false,
+      whenEnrolled: 'another user',
       configure: (http) =>
         http.oauth2ResourceServer().jwt({ issuer: claims.iss, audience: 'api', key: SECRET, algorithms: ['HS256'] }),
       attempt: (app) => askWith(app, { authorization: `Bearer ${token}` })
@@ -61,6 +70,7 @@ const MECHANISMS = {
   async rememberMe () {
     let cookie
     return {
+      whenEnrolled: 'refused',
       configure: (http) => http.formLogin().and().rememberMe().alwaysRemember(),
       async prepare (app) {
         const visitor = client(app)
@@ -86,6 +96,7 @@ const MECHANISMS = {
   },
 
   preAuthenticated: async () => ({
+    whenEnrolled: 'refused',
     configure: (http) => http.preAuthenticated().trustedProxies('127.0.0.1'),
     attempt: (app) => askWith(app, { 'x-forwarded-user': 'alice' })
   }),
@@ -96,6 +107,7 @@ const MECHANISMS = {
     let origin
     return {
       fastify: { https: { ...issue('/CN=server'), ca, requestCert: true, rejectUnauthorized: false } },
+      whenEnrolled: 'refused',
       configure: (http) => http.x509(),
       async prepare (app) { origin = await listen(app) },
       attempt: async () => nameIn(await rawRequest(origin, '/me', { ...alice, ca }))
@@ -153,9 +165,9 @@ for (const [name, describe] of Object.entries(MECHANISMS)) {
     }
     t.strictSame(await outcome({ guard: refuse }), [undefined, guard, `FST_SEC_NOT_NOW ${name}`], 'a guard refuses')
     t.strictSame(await outcome({ gate: refuse }), [undefined, guard, gate, `FST_SEC_NOT_NOW ${name}`], 'a gate refuses')
-    const held = await outcome({ gate: () => (_request, reply) => reply.redirect('/second-factor') })
+    const whenHeld = await outcome({ gate: () => (_request, reply) => reply.redirect('/second-factor') })
     t.strictSame(
-      held.filter((event) => event !== `FST_SEC_LOGIN_HELD ${name}`),
+      whenHeld.filter((event) => event !== `FST_SEC_LOGIN_HELD ${name}`),
       [undefined, guard, gate],
       'a gate holds'
     )
@@ -169,6 +181,45 @@ for (const [name, describe] of Object.entries(MECHANISMS)) {
     t.strictSame(await outcome(), [undefined, guard, `FST_SEC_ACCOUNT_DISABLED ${name}`], 'the account is disabled')
   })
 }
+
+for (const [name, describe] of Object.entries(MECHANISMS)) {
+  t.test(`${name} does not skip the second factor`, name === 'x509' ? needs('openssl') : {}, async (t) => {
+    const { configure, prepare, attempt, fastify, options, whenEnrolled = 'held' } = await describe(t)
+    const shared = { secret: SECRET, accountStore: memoryAccountStore(), ...options }
+    // The enrolment is made elsewhere, so that nothing here is ended or forgotten by it.
+    const elsewhere = await start(t, { ...shared, configure: (http) => http.formLogin().and().multiFactor() })
+    const settings = (http) => http.antMatcher('/settings/**')
+      .stepUp((stepUp) => stepUp.confirmUrl('/settings/confirm'))
+      .multiFactor().secondFactorUrl('/settings/code').totpUrl('/settings/app').recoveryCodesUrl('/settings/codes')
+    const app = await start(t, { ...shared, chains: [{ configure: settings }], configure }, { routes, fastify })
+    await prepare?.(app)
+    t.equal(await attempt(app), 'alice')
+
+    const { secret } = await enrolled(elsewhere)
+    const visitor = client(app)
+    t.equal(await attempt(app, visitor), whenEnrolled === 'another user' ? 'alice' : undefined)
+    const { statusCode } = await postJson(visitor, '/settings/code', { code: codeOf(secret, 1) })
+    t.equal(statusCode, whenEnrolled === 'held' ? 200 : 401)
+    if (whenEnrolled === 'held') t.equal(await visitor.whoami(), 'alice')
+  })
+}
+
+t.test('a gateway\'s user with an app gets in by a session that has passed it', async (t) => {
+  const configure = (http) => http.formLogin().and().multiFactor().and().preAuthenticated().trustedProxies('127.0.0.1')
+  const twoFactors = (app) => app.get('/two', { authorize: { multiFactor: true } }, echo)
+  const app = await start(t, configure, { routes: twoFactors })
+  const { secret } = await enrolled(app)
+  const visitor = client(app, { headers: { 'x-forwarded-user': 'alice' } })
+  t.equal(await visitor.whoami(), 401)
+  await visitor.login()
+  await giveCode(visitor, codeOf(secret, 1))
+  t.equal(await visitor.whoami('/two'), 'alice')
+
+  const asBob = client(app, { cookies: visitor.cookies, headers: { 'x-forwarded-user': 'bob' } })
+  t.strictSame([await asBob.whoami('/two'), await asBob.whoami()], [401, 'bob'])
+  const waiting = client(app, { cookies: (await held(app)).cookies, headers: { 'x-forwarded-user': 'alice' } })
+  t.equal(await waiting.whoami(), 401)
+})
 
 t.test('the list above has every built-in mechanism', async (t) => {
   const names = []

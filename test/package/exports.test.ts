@@ -11,8 +11,8 @@ const EXPORTS = {
       AUTHENTICATION_MANAGER AUTHENTICATION_MANAGER_BUILDER AccessDeniedError AuthenticationError
       AuthenticationManagerBuilder ConfigurationError ConfiguredSecurityBuilder HttpSecurity LOGIN_PAGE PORT_MAPPER
       REMEMBER_ME_SERVICES REQUEST_CACHE SECURITY_CONTEXT_REPOSITORY SESSION_STRATEGY User WebSecurity
-      currentAuthentication default loginConfigurer memoryStore openApiSecurity passwordEncoder redisStore runAs
-      secured securityPlugin sharedKey sqlAccountStore sqlStore sqlTokenRepository`,
+      currentAuthentication default loginConfigurer memoryAccountStore memoryStore openApiSecurity passwordEncoder
+      redisStore runAs secured securityPlugin sharedKey sqlAccountStore sqlStore sqlTokenRepository`,
     types: `
       AccessCheck AccessRow AccessTokenOptions AnonymousAuthentication Authentication AuthenticationEventPublisher
       AuthenticationManager AuthenticationProvider AuthenticationResult Authority Authorize AuthorizeKeyword Awaitable
@@ -29,7 +29,7 @@ const EXPORTS = {
       SecurityPluginConfigurer SecurityTypes SessionCookieOptions SessionOptions SessionRegistry SessionStrategy
       SessionSummary SharedKey SignInStep SignOutStep SqlStoreOptions Store UserAuthentication UserCache UserChanges
       UserDetails UserDetailsPasswordManager UserDetailsService UserManager Verdict Verified
-      SqlAccountStoreOptions`
+      AccountManager AccountStore Factor Factors Proofs SourceOption SqlAccountStoreOptions`
   },
   './testing': {
     values: `
