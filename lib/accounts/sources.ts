@@ -43,7 +43,7 @@ function nameOf (group: readonly Holder[], isLone: boolean): string {
   throw unnamed(
     'There are several sources of users, and second factors are kept by the name of each.',
     "add .name('staff') or the like to every one, and { name } as the second argument of authenticationProvider(). " +
-    `One that was alone until now has its facts under "${DEFAULT_SOURCE}".`
+    `One that was alone until now is "${DEFAULT_SOURCE}". If two have the same people, use one of them for both.`
   )
 }
 
@@ -60,8 +60,11 @@ export function accountSources (holders: readonly Holder[]): AccountSource[] {
     home: group.map(({ declared }) => declared?.home).find(Boolean)
   }))
   const twice = sources.find(({ name }, index) => sources.findIndex((other) => other.name === name) < index)
-  if (twice) throw unnamed(`Two sources of users are called "${twice.name}".`, 'give each a name of its own.')
-  return sources
+  if (!twice) return sources
+  throw unnamed(
+    `Two sources of users are called "${twice.name}".`,
+    'if they have different people, give each its own name; if the same, use one service or data source for both.'
+  )
 }
 
 export const standsFor = ({ holders }: AccountSource, holder: object | undefined): boolean =>
