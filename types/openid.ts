@@ -41,6 +41,8 @@ export interface OpenIdProviderOptions {
   clientAuthentication?: 'client_secret_basic' | 'client_secret_post'
   /** Further parameters of the authorization request, such as `prompt`. */
   parameters?: Readonly<Record<string, string>>
+  /** Further values of `acr` that mean two factors. A step-up asks for them, the first by preference. */
+  multiFactorAcr?: string | readonly string[]
   /** Whether UserInfo is asked. By default it is, if the scope may yield further claims. */
   userInfo?: boolean
   /** In place of the configurer's. */

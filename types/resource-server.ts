@@ -22,6 +22,8 @@ export interface AccessTokenOptions {
   /** The claim that holds roles: a name, a dotted path or a list of keys. `prefix` replaces `ROLE_`. */
   readonly authoritiesClaim?:
     string | readonly string[] | { readonly claim: string | readonly string[], readonly prefix?: string }
+  /** Further values of `acr` that mean two factors. The challenge of a step-up names them. */
+  readonly multiFactorAcr?: string | readonly string[]
   /** By how much `exp` and `nbf` may be missed. The default is 0. */
   readonly clockToleranceSeconds?: number
   /** For each call to the provider, in whole seconds. The default is 5. */

@@ -20,6 +20,15 @@ export interface ProviderLink {
   readonly authorities: readonly string[]
 }
 
+/** Where a browser was on its way to when it left for a provider. */
+export interface Landing {
+  readonly url: string | undefined
+  /** It then goes there whatever the settings of the login say. */
+  readonly isStepUp: boolean
+  /** The same user has kept their session, so no success handler has anything to set up. */
+  readonly goesOn: boolean
+}
+
 /** Who vouched for a user. It is kept beside the Authentication, where no log or session can pick it up. */
 export interface Provenance {
   /** A user service, a provider or a foreign manager. */
@@ -35,6 +44,7 @@ export interface Provenance {
   /** Set if the name is this issuer's, and no local user's. */
   readonly issuer?: string | undefined
   readonly link?: ProviderLink | undefined
+  readonly landing?: Landing | undefined
   /** Of a signed token: until when checking it again would give the same. */
   readonly validUntil?: number | undefined
   /** Equal for all logins by one remember-me cookie. */

@@ -1,6 +1,7 @@
 import type { UserAuthentication } from '../../types/authentication.js'
 import type { ErrorHandler, Handler, LoginFailure, RequestCache } from '../../types/http.js'
 import type { Mechanism } from '../../types/login.js'
+import { provenanceOf } from '../authentication/authentication.js'
 import { ownAnswerOf } from '../chain/answers.js'
 import type { Exchange } from '../chain/exchange.js'
 import { toldOf } from '../chain/failed-logins.js'
@@ -26,10 +27,8 @@ export interface LoginAnswerSettings {
   readonly requestCache: RequestCache | undefined
 }
 
-/** Answers a login once it is over. `returnTo` finds the request that was saved when it began. */
-export type LoginAnswers = (
-  exchange: Exchange, login: Promise<UserAuthentication>, returnTo?: () => string | undefined
-) => Promise<void>
+/** Answers a login once it is over. */
+export type LoginAnswers = (exchange: Exchange, login: Promise<UserAuthentication>) => Promise<void>
 
 const answersByMechanism = new WeakMap<Mechanism, LoginAnswers>()
 
@@ -76,14 +75,13 @@ export function loginAnswers (settings: LoginAnswerSettings): LoginAnswers {
     requestCache
   } = settings
 
-  async function afterSuccess (
-    exchange: Exchange,
-    { name, authorities }: UserAuthentication,
-    returnTo: string | undefined
-  ): Promise<void> {
+  async function afterSuccess (exchange: Exchange, user: UserAuthentication): Promise<void> {
+    const { name, authorities } = user
+    const { url, isStepUp } = provenanceOf(user)?.landing ?? {}
     if (isScriptedLogin(exchange)) return sendJson(exchange.reply, 200, { name, authorities })
+    if (isStepUp) return exchange.runtime.site.redirect(exchange.reply, isLocalUrl(url) ? url : successUrl)
     if (successForward) return await follow(exchange, successForward)
-    const saved = alwaysUseSuccessUrl ? undefined : returnTo ?? await requestCache?.getRequest(exchange.request)
+    const saved = alwaysUseSuccessUrl ? undefined : url ?? await requestCache?.getRequest(exchange.request)
     exchange.runtime.site.redirect(exchange.reply, isLocalUrl(saved) ? saved : successUrl)
   }
 
@@ -102,7 +100,7 @@ export function loginAnswers (settings: LoginAnswerSettings): LoginAnswers {
     })
   }
 
-  return async (exchange, login, returnTo) => {
+  return async (exchange, login) => {
     let authentication: UserAuthentication
     try {
       authentication = await login
@@ -111,9 +109,8 @@ export function loginAnswers (settings: LoginAnswerSettings): LoginAnswers {
       if (error instanceof AuthenticationError && !ownAnswerOf(error)) return await failed(exchange, error)
       throw error
     }
-    await runHandler(exchange, successHandler, authentication, () =>
-      afterSuccess(exchange, authentication, returnTo?.())
-    )
+    const handler = provenanceOf(authentication)?.landing?.goesOn ? undefined : successHandler
+    await runHandler(exchange, handler, authentication, () => afterSuccess(exchange, authentication))
   }
 }
 

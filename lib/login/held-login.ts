@@ -2,7 +2,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { UserAuthentication } from '../../types/authentication.js'
 import type { Mechanism } from '../../types/login.js'
-import { isSignedIn, provenanceOf, toAuthentication, vouch } from '../authentication/authentication.js'
+import { isSignedIn, type Landing, provenanceOf, toAuthentication, vouch } from '../authentication/authentication.js'
 import type { Exchange } from '../chain/exchange.js'
 import type { FilterChain } from '../chain/filter-chain.js'
 import type { Runtime } from '../chain/runtime.js'
@@ -21,6 +21,7 @@ interface Held extends StoredIdentity {
   readonly mechanism: string
   readonly issuer: string | undefined
   readonly rememberMeChoice: string | undefined
+  readonly landing?: Landing | undefined
   readonly firstPasskey?: string | undefined
   readonly hasPassedSecondFactor?: boolean | undefined
   /** The user's last revocation at the time. */
@@ -83,6 +84,7 @@ export async function holdLogin (
     mechanism: mechanism.name,
     issuer: provenance?.issuer,
     rememberMeChoice: provenance?.rememberMeChoice ?? rememberMeChoiceOf(request, chain),
+    landing: provenance?.landing && { ...provenance.landing, goesOn: false },
     firstPasskey: provenance?.firstPasskey,
     hasPassedSecondFactor: provenance?.hasPassedSecondFactor
   }
@@ -120,8 +122,8 @@ export async function findHeldLogin (
   const user = held.users === undefined ? toAuthentication(held.authentication) : await reloadUser(held, runtime)
   if (!mechanism || !source || typeof user === 'string' || !await confirm()) return undefined
 
-  const { byPassword, issuer, link, rememberMeChoice, firstPasskey, hasPassedSecondFactor } = held
-  const kept = { byPassword, issuer, link, rememberMeChoice, firstPasskey, hasPassedSecondFactor }
+  const { byPassword, issuer, link, landing, rememberMeChoice, firstPasskey, hasPassedSecondFactor } = held
+  const kept = { byPassword, issuer, link, landing, rememberMeChoice, firstPasskey, hasPassedSecondFactor }
   return {
     mechanism,
     authentication: vouch(user, { ...provenanceOf(user), ...kept, source, confirm }),

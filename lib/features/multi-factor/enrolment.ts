@@ -43,7 +43,9 @@ export async function heldEnrollee (exchange: Exchange): Promise<Enrollee | unde
   if (!step) return undefined
   const { user, account, finish } = step
   const existing = await exchange.runtime.factors.availableTo(step, exchange)
-  if (existing.length > 0 || !isProved(ruleForChanges([]), user)) throw new AuthenticationError()
+  // A new login at a provider would bring the same `auth_time` or none, and lead back here. The hold bounds its age.
+  const isRecent = user.factors?.provider !== undefined || isProved(ruleForChanges([]), user)
+  if (existing.length > 0 || !isRecent) throw new AuthenticationError()
   if (!account || account.standing === 'doubtful') throw noAccount()
   return { user, account, prove: finish }
 }

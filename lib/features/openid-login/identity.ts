@@ -8,6 +8,7 @@ import {
 import { isUsername } from '../../authentication/credentials.js'
 import { statusFailure } from '../../authentication/failures.js'
 import { findActiveUser } from '../../authentication/users/load-user.js'
+import { proofsOfClaims } from '../../oauth/assurance.js'
 import { type Claims, type RolesClaim, scopeAuthorities } from '../../oauth/claims.js'
 import type { NoteMissing } from '../../oauth/missing-claims.js'
 import { passesAll } from '../../oauth/validators.js'
@@ -23,6 +24,7 @@ export interface IdentitySettings {
   readonly sourceName: string
   readonly nameClaim: string
   readonly roles: RolesClaim | undefined
+  readonly multiFactorAcr: readonly string[]
   readonly validators: readonly ClaimsValidator[]
   readonly noteMissing: NoteMissing
   readonly mapUser: OpenIdUserMapper | undefined
@@ -79,8 +81,10 @@ export async function authenticationOfGrant (
     grant: randomBytes(18).toString('base64url'),
     authorities: ['OIDC_USER', ...scopeAuthorities(grant.scope), ...await rolesOf(settings, identity.claims, grant)]
   }
+  // UserInfo describes the user, and not this login.
+  const proofs = proofsOfClaims(grant.idClaims, settings.multiFactorAcr)
   const linked = (user: UserAuthentication, provenance: Provenance): UserAuthentication =>
-    vouch(toAuthentication(erased(user), { authorities: [...user.authorities, ...link.authorities] }), {
+    vouch(toAuthentication(erased(user), { ...proofs, authorities: [...user.authorities, ...link.authorities] }), {
       ...provenance,
       link
     })

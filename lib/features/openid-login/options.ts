@@ -2,6 +2,7 @@ import type { OpenIdProviderOptions, OpenIdUserMapper } from '../../../types/ope
 import type { ClaimsValidator } from '../../../types/resource-server.js'
 import { invalidOption } from '../../errors/configuration.js'
 import { expectInnerAddress } from '../../oauth/addresses.js'
+import { multiFactorAcrOf } from '../../oauth/assurance.js'
 import { rolesClaim, type RolesClaim, wordsOf } from '../../oauth/claims.js'
 import { expectTenantsChosen, tenantFilter, type TenantFilter } from '../../oauth/issuer.js'
 import { expectProviderUrl } from '../../oauth/provider.js'
@@ -19,10 +20,12 @@ export interface OpenIdSettings {
   providerLogout?: { readonly returnTo: string | undefined }
 }
 
-export interface ProviderSettings extends Omit<OpenIdProviderOptions, 'scope' | 'authoritiesClaim' | 'validate'> {
+export interface ProviderSettings
+  extends Omit<OpenIdProviderOptions, 'scope' | 'authoritiesClaim' | 'validate' | 'multiFactorAcr'> {
   readonly id: string
   readonly scope: string
   readonly roles: RolesClaim | undefined
+  readonly multiFactorAcr: readonly string[]
   readonly isOfTenants: TenantFilter
   readonly validators: readonly ClaimsValidator[]
 }
@@ -39,6 +42,7 @@ const KEYS = [
   'label',
   'clientAuthentication',
   'parameters',
+  'multiFactorAcr',
   'userInfo',
   'nameClaim',
   'authoritiesClaim'
@@ -99,6 +103,7 @@ export function providerSettings (id: string, options: OpenIdProviderOptions): P
     id,
     scope: [...scopes].join(' '),
     roles: authoritiesClaim === undefined ? undefined : rolesClaim(authoritiesClaim),
+    multiFactorAcr: multiFactorAcrOf(rest, `the provider "${id}"`),
     isOfTenants: tenantFilter(rest, `the provider "${id}"`),
     validators: validatorsOf(rest)
   }

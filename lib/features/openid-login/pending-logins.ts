@@ -11,6 +11,7 @@ const STATE = /^[\w-]{43}$/
 export interface PendingLogin extends Challenge {
   /** The page that this tab asked for. */
   readonly returnTo: string | undefined
+  readonly isStepUp?: boolean
 }
 
 /** One cookie for each attempt, apart from the session: its id changes when the first of two tabs signs in. */

@@ -99,8 +99,11 @@ export class ProviderClient {
     }
   }
 
-  authorizationUrl ({ state, nonce, verifier, redirectUri }: Challenge): Promise<string> {
-    const { parameters, scope } = this.settings
+  authorizationUrl (
+    { state, nonce, verifier, redirectUri }: Challenge,
+    parameters = this.settings.parameters
+  ): Promise<string> {
+    const { scope } = this.settings
     return this.#ask([], async (openid, { configuration }) => safeEndpoint(openid.buildAuthorizationUrl(configuration, {
       ...parameters,
       scope,

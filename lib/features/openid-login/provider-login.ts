@@ -2,13 +2,15 @@ import type { FastifyRequest } from 'fastify'
 import type { UserAuthentication } from '../../../types/authentication.js'
 import type { RequestCache } from '../../../types/http.js'
 import type { Verified } from '../../../types/login.js'
-import { isSignedIn, provenanceOf } from '../../authentication/authentication.js'
+import { isSignedIn, type Provenance, provenanceOf, vouch } from '../../authentication/authentication.js'
 import type { Exchange } from '../../chain/exchange.js'
+import type { ProviderStepUp } from '../../chain/factor-registry.js'
 import { isScript, wantsHtml } from '../../http/clients.js'
 import { headOf } from '../../http/head.js'
 import { sendOnwards } from '../../http/send.js'
 import type { Site } from '../../http/site.js'
 import type { LoginAnswers } from '../../login/answers.js'
+import { keptUser } from '../../login/kept-user.js'
 import { accountOf } from '../../stores/session-id.js'
 import type { BackChannel } from './back-channel.js'
 import { loginFailed } from './failures.js'
@@ -16,6 +18,7 @@ import { authenticationOfGrant, type IdentitySettings } from './identity.js'
 import { pathsOf } from './options.js'
 import type { PendingLogin, PendingLogins } from './pending-logins.js'
 import type { ProviderClient } from './provider-client.js'
+import { isSamePerson, stepUpParameters, withEarlierProofs } from './step-up.js'
 import type { TokenVault } from './token-vault.js'
 
 /** All that belongs to one provider. */
@@ -38,15 +41,40 @@ export interface LoginContext {
   readonly absoluteMs: number
 }
 
-export async function beginLogin (
+interface Errand extends Pick<PendingLogin, 'returnTo' | 'isStepUp'> {
+  /** In place of the provider's own. */
+  readonly parameters?: Record<string, string>
+}
+
+async function sendAway (
   exchange: Exchange,
   { client, pending }: Provider,
-  { site, requestCache }: LoginContext
+  site: Site,
+  { parameters, ...noted }: Errand
 ): Promise<void> {
   const challenge = client.newChallenge(site.absoluteUrl(exchange.request, pathsOf(client.settings.id).callback))
-  const url = await client.authorizationUrl(challenge)
-  await pending.begin(exchange, { ...challenge, returnTo: await requestCache?.getRequest(exchange.request) })
+  const url = await client.authorizationUrl(challenge, parameters)
+  await pending.begin(exchange, { ...challenge, ...noted })
   site.redirect(exchange.reply, url)
+}
+
+export async function beginLogin (exchange: Exchange, provider: Provider, context: LoginContext): Promise<void> {
+  const returnTo = await context.requestCache?.getRequest(exchange.request)
+  await sendAway(exchange, provider, context.site, { returnTo })
+}
+
+/** Nothing is asked of the answer that a login's is not: the rule judges what it proves. */
+export function stepUpAt (provider: Provider, { site }: LoginContext): ProviderStepUp {
+  const { client: { settings }, identity: { sourceName } } = provider
+  return {
+    label: settings.label ?? settings.id,
+    hasVouchedFor: (user) => provenanceOf(user)?.link?.source === sourceName,
+    sendBack: (exchange, demand) => sendAway(exchange, provider, site, {
+      parameters: stepUpParameters(settings, demand),
+      returnTo: demand.returnTo,
+      isStepUp: true
+    })
+  }
 }
 
 /** Marks a callback that a page of ours has repeated. */
@@ -76,13 +104,17 @@ export async function finishLogin (exchange: Exchange, provider: Provider, conte
     return runtime.site.redirect(reply, chain?.answers.startPage ?? '/')
   }
 
-  let login: PendingLogin | undefined
+  const earlier = keptUser(exchange)
   const signingIn = context.signIn(request, async () => {
-    login = await provider.pending.take(exchange, state)
+    const login = await provider.pending.take(exchange, state)
     if (!login) throw loginFailed('its state is unknown, used, too old, or from another browser')
-    return await verify(query, login, provider, context)
+    const user = await verify(query, login, provider, context)
+    const { returnTo: url, isStepUp = false } = login
+    const goesOn = isStepUp && earlier !== undefined && isSamePerson(earlier, user)
+    const provenance = { ...provenanceOf(user) as Provenance, landing: { url, isStepUp, goesOn } }
+    return vouch(goesOn ? withEarlierProofs(earlier, user) : user, provenance)
   })
-  await context.answer(exchange, signingIn, () => login?.returnTo)
+  await context.answer(exchange, signingIn)
 }
 
 /** The tokens and the way back to the account are stored first, so that no session exists without them. */

@@ -20,7 +20,7 @@ import { type LinkedSessions, linkedSessions } from './linked-sessions.js'
 import { completed, type OpenIdSettings, pathsOf, type ProviderSettings } from './options.js'
 import { PendingLogins } from './pending-logins.js'
 import { ProviderClient } from './provider-client.js'
-import type { LoginContext, Provider } from './provider-login.js'
+import { type LoginContext, type Provider, stepUpAt } from './provider-login.js'
 import { TokenVault } from './token-vault.js'
 
 const FEATURE = 'openidLogin()'
@@ -79,6 +79,7 @@ export class OpenIdWiring {
     const { providerLogout } = settings
     const returnTo = providerLogout && (providerLogout.returnTo ?? withFlag(http.seams.mechanisms.loginUrl, 'logout'))
     this.#sessions = linkedSessions(providers, context, returnTo)
+    http.runtime.factors.providers.push(...providers.map((provider) => stepUpAt(provider, context)))
     http.addFilter(openidLoginFilter(providers, context, routing))
   }
 
@@ -143,6 +144,7 @@ function providerOf (
       sourceName,
       nameClaim: provider.nameClaim,
       roles: provider.roles,
+      multiFactorAcr: provider.multiFactorAcr,
       validators: provider.validators,
       noteMissing: missingClaims(`the provider "${provider.id}"`, runtime.events),
       mapUser: settings.mapUser,

@@ -22,7 +22,7 @@ import { missingClaims } from '../../oauth/missing-claims.js'
 import { validatorsOf } from '../../oauth/validators.js'
 import { expectFunction, expectHeaderValue, expectText } from '../../support/expect.js'
 import { withOwnTimeLimit } from '../../support/time-limit.js'
-import { bearerTokenFilter, challengesOf, credentialsOf, INVALID_TOKEN } from './filter.js'
+import { bearerTokenFilter, challengesOf, credentialsOf, INVALID_TOKEN, stepUpChallenge } from './filter.js'
 import { opaqueFormat } from './introspection.js'
 import { jwtFormat } from './jwt.js'
 import {
@@ -122,6 +122,8 @@ export class ResourceServerConfigurer {
       kind: 'challenge',
       challenge: this.#challenges.missing,
       deniedChallenge: this.#challenges.insufficientScope,
+      stepUpChallenge: ({ multiFactor, maxAgeSeconds }) =>
+        stepUpChallenge(this.#challenges, multiFactor ? this.#format?.multiFactorAcr ?? [] : [], maxAgeSeconds),
       handler: settings.entryPoint,
       failureHandler: (request, _reply, error) => this.#refuseToken(exchangeOf(request), error)
     })

@@ -20,7 +20,9 @@ export const INVALID_TOKEN: Refusal = {
   message: 'The access token is not valid'
 }
 
-export type Challenges = Readonly<Record<'missing' | 'invalidRequest' | 'invalidToken' | 'insufficientScope', string>>
+export type Challenges = Readonly<
+  Record<'missing' | 'invalidRequest' | 'invalidToken' | 'insufficientScope' | 'insufficientAuthentication', string>
+>
 
 export function challengesOf (realm: string): Challenges {
   const missing = `Bearer realm="${realm.replace(/["\\]/g, '\\$&')}"`
@@ -30,9 +32,21 @@ export function challengesOf (realm: string): Challenges {
     missing,
     invalidRequest: naming('invalid_request', INVALID_REQUEST.message),
     invalidToken: naming('invalid_token', INVALID_TOKEN.message),
-    insufficientScope: naming('insufficient_scope', 'The access token does not allow this request')
+    insufficientScope: naming('insufficient_scope', 'The access token does not allow this request'),
+    insufficientAuthentication: naming('insufficient_user_authentication', 'A newer or a stronger login is required')
   }
 }
+
+/** RFC 9470, section 3: what the client is to pass on to the provider. */
+export const stepUpChallenge = (
+  { insufficientAuthentication }: Challenges,
+  acrValues: readonly string[],
+  maxAgeSeconds: number | undefined
+): string => [
+  insufficientAuthentication,
+  ...acrValues.length > 0 ? [`acr_values="${acrValues.join(' ')}"`] : [],
+  ...maxAgeSeconds === undefined ? [] : [`max_age="${Math.floor(maxAgeSeconds)}"`]
+].join(', ')
 
 export interface BearerSettings {
   readonly mechanism: Mechanism

@@ -91,5 +91,5 @@ export function opaqueFormat (options: OpaqueTokenOptions): TokenFormat {
     return async (token) => checked(await introspect(token), token, issuer, rules)
   }
 
-  return { audience: rules.audience, load }
+  return { audience: rules.audience, multiFactorAcr: rules.multiFactorAcr, load }
 }

@@ -50,7 +50,7 @@ function expectKeySource ({ issuer, key, jwksUri, discoveryUri }: JwtOptions): v
 
 export function jwtFormat (options: JwtOptions): TokenFormat {
   const { issuer, jwksUri, key, tenants, tokenType } = expectKeys(options, OPTIONS, 'The argument of jwt()')
-  const { audience, toleranceSeconds, timeoutSeconds } = rulesOf(options, 'jwt()')
+  const { audience, multiFactorAcr, toleranceSeconds, timeoutSeconds } = rulesOf(options, 'jwt()')
   const algorithms = algorithmsOf(options)
   const isOfTenants = tenantFilter(options, 'jwt()')
   let expected = expectedIssuer(expectText(issuer, 'The issuer of jwt()'))
@@ -91,5 +91,5 @@ export function jwtFormat (options: JwtOptions): TokenFormat {
     }
   }
 
-  return { audience, load }
+  return { audience, multiFactorAcr, load }
 }

@@ -4,6 +4,7 @@ import type { AccessTokenOptions, ClaimsValidator } from '../../../types/resourc
 import { isUsername } from '../../authentication/credentials.js'
 import { invalidOption } from '../../errors/configuration.js'
 import { AuthenticationError } from '../../errors/refusals.js'
+import { multiFactorAcrOf, proofsOfClaims } from '../../oauth/assurance.js'
 import { rolesClaim, type RolesClaim, scopeAuthorities } from '../../oauth/claims.js'
 import type { NoteMissing } from '../../oauth/missing-claims.js'
 import { DEFAULT_TIMEOUT_SECONDS } from '../../oauth/provider.js'
@@ -21,6 +22,7 @@ export type ClaimsSource = (token: string) => Promise<Claims>
 /** `jwt()` or `opaqueToken()`, with its options checked. The provider is not called before the first token. */
 export interface TokenFormat {
   readonly audience: readonly string[]
+  readonly multiFactorAcr: readonly string[]
   /** Loads the libraries, once all that the configurer is told is known. */
   load (settings: ClaimSettings): Promise<ClaimsSource>
 }
@@ -38,6 +40,7 @@ export interface ClaimSettings {
 
 export interface TokenRules {
   readonly audience: string[]
+  readonly multiFactorAcr: string[]
   readonly toleranceSeconds: number
   readonly timeoutSeconds: number
 }
@@ -51,6 +54,7 @@ export const COMMON_OPTIONS = [
   'validate',
   'nameClaim',
   'authoritiesClaim',
+  'multiFactorAcr',
   'clockToleranceSeconds',
   'timeoutSeconds'
 ]
@@ -71,6 +75,7 @@ export function rulesOf (options: AccessTokenOptions, what: string): TokenRules 
   }
   return {
     audience: expectTexts([audience].flat(), `the audience of ${what}`),
+    multiFactorAcr: multiFactorAcrOf(options, what),
     toleranceSeconds: expectNumber(clockToleranceSeconds, 'clockToleranceSeconds', 0),
     timeoutSeconds: expectInteger(timeoutSeconds, 'timeoutSeconds', 1)
   }
@@ -122,6 +127,7 @@ export async function tokenVerifier (
     const name = nameIn(claims)
     if (!await passesAll(validators, claims, inTime)) throw invalidToken('validate refused its claims')
     const authorities = [...scopeAuthorities(claims.scope ?? claims.scp), ...rolesIn(claims)]
-    return { user: { name, authorities, principal: claims }, expiresAt: claims.exp * 1000 }
+    const proofs = proofsOfClaims(claims, format.multiFactorAcr)
+    return { user: { name, authorities, principal: claims, ...proofs }, expiresAt: claims.exp * 1000 }
   }
 }

@@ -73,7 +73,8 @@ function refuseWithoutSession (exchange: Exchange, rules: readonly ProofRule[]):
   const demand = { multiFactor: needsTwo(rules), maxAgeSeconds: maxAgeOf(rules) }
   if (challenge) reply.header('www-authenticate', challenge(demand))
   if (wantsHtml(exchange.request)) return sendRefusal(reply, STEP_UP_REQUIRED)
-  sendStepUpRequired(exchange, challenge ? ['provider'] : [])
+  const isEnough = rules.every(({ oneOf }) => oneOf?.includes('provider') ?? true)
+  sendStepUpRequired(exchange, challenge && isEnough ? ['provider'] : [])
 }
 
 export async function sendToProvider (
