@@ -25,8 +25,8 @@ export interface Renewable extends CarriedSession {
 }
 
 /** Those that say where the browser is on its way to. */
-function notesAcrossLogin ({ savedRequest, sentToProviderAt, afterEnrolment }: SessionNotes): SessionNotes {
-  const kept = Object.entries({ savedRequest, sentToProviderAt, afterEnrolment }).filter(([, note]) => note)
+function notesAcrossLogin ({ savedRequest, sentToProvider, afterEnrolment }: SessionNotes): SessionNotes {
+  const kept = Object.entries({ savedRequest, sentToProvider, afterEnrolment }).filter(([, note]) => note)
   return kept.length > 0 ? Object.fromEntries(kept) : NO_NOTES
 }
 

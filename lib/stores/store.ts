@@ -43,8 +43,9 @@ export interface SessionNotes {
   readonly typedName?: string | undefined
   /** What the user is asked to prove, and the page that they wanted. */
   readonly stepUp?: { readonly rules: readonly object[], readonly returnTo?: string | undefined } | undefined
-  /** When a step-up last sent the user to their provider. */
-  readonly sentToProviderAt?: number | undefined
+  /** When a step-up last sent the user to their provider, and what for. */
+  readonly sentToProvider?:
+    { readonly at: number, readonly multiFactor: boolean, readonly maxAgeSeconds: number } | undefined
   /** The page that the user wanted when they were led to add a second factor. */
   readonly afterEnrolment?: string | undefined
   /** Names the record of an authenticator app that awaits its first code. */

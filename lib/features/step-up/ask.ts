@@ -77,25 +77,32 @@ function refuseWithoutSession (exchange: Exchange, rules: readonly ProofRule[]):
   sendStepUpRequired(exchange, challenge && isEnough ? ['provider'] : [])
 }
 
+const providerDemandOf = ({ rules, returnTo }: StepUpDemand): ProviderDemand => ({
+  multiFactor: needsTwo(rules),
+  // A provider that finds its session recent enough would ask for no second factor.
+  maxAgeSeconds: needsTwo(rules) ? 0 : Math.floor(maxAgeOf(rules) ?? 0),
+  returnTo
+})
+
 export async function sendToProvider (
   exchange: Exchange,
   provider: ProviderStepUp,
-  { rules, returnTo }: StepUpDemand
+  demand: StepUpDemand
 ): Promise<void> {
-  const asked: ProviderDemand = {
-    multiFactor: needsTwo(rules),
-    // A provider that finds its session recent enough would ask for no second factor.
-    maxAgeSeconds: needsTwo(rules) ? 0 : Math.floor(maxAgeOf(rules) ?? 0),
-    returnTo
-  }
-  exchange.session?.note({ sentToProviderAt: Date.now() })
+  const asked = providerDemandOf(demand)
+  const { multiFactor, maxAgeSeconds } = asked
+  exchange.session?.note({ sentToProvider: { at: Date.now(), multiFactor, maxAgeSeconds } })
   await provider.sendBack(exchange, asked)
 }
 
+/** It is worth going there again only to ask for more. */
 function isJustBackFromProvider ({ session }: Exchange, rules: readonly ProofRule[]): boolean {
+  const sent = session?.notes.sentToProvider
+  const { multiFactor, maxAgeSeconds } = providerDemandOf({ rules })
+  if (!sent || (multiFactor && !sent.multiFactor) || maxAgeSeconds < sent.maxAgeSeconds) return false
   const { createdAt = 0 } = session?.stored?.login ?? {}
   const limitMs = Math.min(JUST_BACK_MS, (maxAgeOf(rules) ?? Infinity) * 1000)
-  return createdAt >= (session?.notes.sentToProviderAt ?? Infinity) && Date.now() - createdAt < limitMs
+  return createdAt >= sent.at && Date.now() - createdAt < limitMs
 }
 
 /** Leads a browser to enrol, if it can go on in no other way. */
