@@ -9,7 +9,6 @@ import { orElse } from '../support/awaitable.js'
 import { asksLimitFirst, isFromLimit } from './account-limit.js'
 import { erased, provenanceOf, toAuthentication, vouch } from './authentication.js'
 import { attemptedName, isWellFormedPassword, secretsOf } from './credentials.js'
-import { combinedProofs, proofsIn, provedNow } from './factors.js'
 import { badCredentials, isAccountStatus, providerNotFound } from './failures.js'
 import type { AuthenticationObserver } from './observer.js'
 
@@ -141,12 +140,10 @@ export class ProviderManager implements AuthenticationManager {
     try {
       const result = await ask()
       if (!result) return undefined
-      const byPassword = credentials.kind === 'password'
-      const authentication = toAuthentication(result, {
-        details: result.details ?? credentials.details,
-        ...byPassword && combinedProofs(proofsIn(result), provedNow('password'))
-      })
-      return this.#erase(vouch(authentication, { ...provenanceOf(result), source, byPassword }))
+      const authentication = toAuthentication(result, { details: result.details ?? credentials.details })
+      return this.#erase(
+        vouch(authentication, { ...provenanceOf(result), source, byPassword: credentials.kind === 'password' })
+      )
     } catch (error) {
       if (error instanceof AuthenticationError || error instanceof RequestError) return error
       return unavailable('FST_SEC_AUTHENTICATION_UNAVAILABLE', redact(error, secretsOf(credentials)))

@@ -76,10 +76,10 @@ export class Verifier {
     if (verify) {
       const check = (): Awaitable<Verified> => verify.call(mechanism, credentials, exchange.request)
       const user = await this.#verifyBy(exchange, mechanism, check, credentials.details)
-      return withFactor(user, credentials.kind === 'password' ? 'password' : undefined)
+      return credentials.kind === 'password' ? withFactors(user, ['password']) : user
     }
     if (!manager) throw providerNotFound()
-    return withFactor(await manager.attempt(credentials), mechanism.factor)
+    return provedBy(mechanism, await manager.attempt(credentials))
   }
 
   async #verifyBy (
@@ -96,7 +96,7 @@ export class Verifier {
     if (mechanism.isAutomatic) return user
     const known = given ?? (mechanism.details ? undefined : user.details)
     const details = known ?? await detailsOf(exchange, mechanism)
-    return withFactor(erased(toAuthentication(user, { details })), mechanism.factor)
+    return provedBy(mechanism, erased(toAuthentication(user, { details })))
   }
 
   /** Their login remembers the service, and so follows the account from then on. */
@@ -121,8 +121,14 @@ export class Verifier {
   }
 }
 
-const withFactor = (user: UserAuthentication, factor: Factor | undefined): UserAuthentication =>
-  factor ? toAuthentication(user, combinedProofs(user, provedNow(factor))) : user
+const withFactors = (user: UserAuthentication, factors: readonly Factor[]): UserAuthentication =>
+  factors.reduce((proved, factor) => toAuthentication(proved, combinedProofs(proved, provedNow(factor))), user)
+
+/** A manager has checked a password, also where the mechanism asked it by itself. */
+function provedBy ({ factor }: Mechanism, user: UserAuthentication): UserAuthentication {
+  const byPassword = provenanceOf(user)?.byPassword && user.factors?.password === undefined
+  return withFactors(user, [...byPassword ? ['password' as const] : [], ...factor ? [factor] : []])
+}
 
 /** An application may return its account's row, whose flags must then count. */
 function userOf (verified: AuthenticationResult): UserAuthentication {

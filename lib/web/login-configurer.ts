@@ -5,7 +5,9 @@ import { addLoginFilter, type PostedCredentials } from '../login/posted-login.js
 import { expectFunction, expectKeys, expectText } from '../support/expect.js'
 import type { HttpSecurity } from './http-security.js'
 
-export interface LoginDefinition extends PostedCredentials, Pick<Mechanism, 'verify' | 'users' | 'throttled'> {
+type OfMechanism = 'verify' | 'users' | 'throttled' | 'factor'
+
+export interface LoginDefinition extends PostedCredentials, Pick<Mechanism, OfMechanism> {
   /** The filter's name. It runs after `formLogin`. */
   readonly name: string
 }
@@ -19,14 +21,14 @@ export interface LoginConfigurer extends LoginOptions, SecurityConfigurer<HttpSe
 
 /** Gives an application's own login the flow of form login: manager, new session, remember-me, hooks and handlers. */
 export function loginConfigurer (definition: LoginDefinition): LoginConfigurer {
-  const members = ['name', 'matcher', 'credentials', 'verify', 'users', 'throttled']
+  const members = ['name', 'matcher', 'credentials', 'verify', 'users', 'throttled', 'factor']
   const { name, matcher } = expectKeys(definition, members, 'The argument of loginConfigurer()')
   expectText(name, 'A login\'s name')
   expectFunction(definition.credentials, 'A login\'s credentials')
   // A class may have members of these names for purposes of its own, so only the object's own count.
   const own: Partial<LoginDefinition> = { ...definition }
   if ('verify' in own) expectFunction(own.verify, "A login's verify")
-  const { users, throttled, verify } = own
+  const { users, throttled, factor, verify } = own
 
   const login = new InteractiveLogin()
   const { settings } = login
@@ -35,6 +37,7 @@ export function loginConfigurer (definition: LoginDefinition): LoginConfigurer {
     keeps: 'session',
     takesPassword: true,
     throttled,
+    factor,
     users,
     verify: verify?.bind(definition),
     get details () { return settings.detailsSource },

@@ -1,4 +1,4 @@
-import { memoryAccountStore, memoryStore } from 'fastify-security'
+import { loginConfigurer, memoryAccountStore, memoryStore } from 'fastify-security'
 import fc from 'fast-check'
 import t from 'tap'
 import { clock, JSON_ONLY, ownSessions, SECRET, start, user, userService } from '../helpers/app.js'
@@ -153,7 +153,34 @@ t.test('request.login() rejects with the code, and the manager checks the first 
   t.equal(await script.whoami(), 401)
   t.strictSame([await statusOf(script, codeOf(secret, 1)), await script.whoami()], [200, 'alice'])
   const credentials = { kind: 'password', username: 'alice', password: 'alice-password' }
-  t.strictSame(Object.keys((await app.authenticationManager.authenticate(credentials)).factors), ['password'])
+  t.equal((await app.authenticationManager.authenticate(credentials)).name, 'alice')
+})
+
+t.test('a login of one\'s own has the factor that it checked, and cannot claim its way past the second', async (t) => {
+  const logins = {
+    link: { factor: 'oneTimeToken', verify: () => 'alice' },
+    manager: {
+      verify: (_credentials, { server }) =>
+        server.authenticationManager.authenticate({ kind: 'password', username: 'alice', password: 'alice-password' })
+    },
+    boastful: { verify: () => ({ name: 'alice', factors: { totp: Date.now(), sms: 1 }, multiFactorAt: Date.now() }) }
+  }
+  const app = await open(t, {
+    configure (http) {
+      configure(http)
+      for (const [name, login] of Object.entries(logins)) {
+        http.apply(loginConfigurer({ name, matcher: `/${name}`, credentials: () => ({ kind: name }), ...login }))
+      }
+    }
+  })
+  async function by (name) {
+    const browser = client(app)
+    await browser.post(`/${name}`)
+    return await browser.whoami() === 'alice' && await factorsOf(browser)
+  }
+  t.strictSame(await Promise.all(Object.keys(logins).map(by)), [['oneTimeToken'], ['password'], ['totp']])
+  await enrolled(app)
+  t.strictSame(await Promise.all(Object.keys(logins).map(by)), [false, false, false])
 })
 
 t.test('ten wrong codes of any kind and from anywhere lock codes, for twice as long each time', async (t) => {
