@@ -100,6 +100,16 @@ export interface LoginPageModel {
   } | undefined
   /** Other ways to sign in, such as identity providers. */
   readonly links: ReadonlyArray<{ readonly label: string, readonly url: string }>
+  /** Set with `webAuthn()`. */
+  readonly passkeys?: {
+    /** Takes the assertion. */
+    readonly action: string
+    /** Gives the request options to a POST. */
+    readonly optionsUrl: string
+    /** Serves the script of the generated pages. */
+    readonly scriptUrl: string
+    readonly rememberMeParameter: string | undefined
+  }
   readonly csrf: CsrfToken | undefined
   /** Set if the visitor is signed in already, as after the Back button. */
   readonly signedIn?: { readonly name: string, readonly continueUrl: string }

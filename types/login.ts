@@ -45,6 +45,8 @@ export interface LoginOffer {
   readonly form?: { readonly action: string, readonly usernameParameter: string, readonly passwordParameter: string }
   readonly rememberMeParameter?: string
   readonly links?: LoginPageModel['links']
+  /** @internal */
+  readonly passkeys?: { readonly action: string, readonly optionsUrl: string, readonly scriptUrl: string } | undefined
 }
 
 /** One way to sign in. Refusals, the login page, CSRF, start-up warnings and OpenAPI all follow this description. */
@@ -167,6 +169,8 @@ export interface Endpoint {
   readonly isFiltered?: boolean
   /** @internal Though it is open, strangers are asked to sign in. */
   readonly needsLogin?: boolean
+  /** @internal It answers what lies below its path, which is the parameter `*`, and not the path itself. */
+  readonly isForSubpaths?: boolean
   /** @internal How to free the path. */
   readonly remedy?: string
 }

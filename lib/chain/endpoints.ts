@@ -18,12 +18,15 @@ export interface ListedEndpoint extends Endpoint {
 
 const MEMBERS = ['role', 'methods', 'path', 'open', 'csrf', 'hasSecretQuery', 'handle']
 
-const selectorsOf = ({ url, methods }: ListedEndpoint): Selector[] =>
-  methods.flatMap((method) => requestsFor(url, method))
+/** Subpaths are known by their route, so that no route of the application's below the path is opened with them. */
+const selectorsOf = ({ url, path, methods, isForSubpaths }: ListedEndpoint): Selector[] =>
+  methods.flatMap((method): Selector[] =>
+    isForSubpaths ? [{ kind: 'route', pattern: path.replaceAll(':', '::'), method }] : requestsFor(url, method))
 
 function listed (endpoint: Endpoint): ListedEndpoint {
   const what = `The endpoint "${expectText(endpoint?.role, 'An endpoint\'s role')}"`
-  const { label = `${endpoint.role} endpoint`, isOptional, isFiltered, needsLogin, remedy, ...described } = endpoint
+  const { label = `${endpoint.role} endpoint`, isOptional, isFiltered, needsLogin, remedy, ...rest } = endpoint
+  const { isForSubpaths, ...described } = rest
   const { methods, path, handle } = expectKeys(described, MEMBERS, what)
   for (const method of expectTexts(methods, `${what}: methods`)) expectOneOf(method, METHODS, `${what}: a method`)
   for (const flag of ['open', 'csrf', 'hasSecretQuery'] as const) {
@@ -41,7 +44,8 @@ function listed (endpoint: Endpoint): ListedEndpoint {
   if (!isFiltered && endpoint.label === undefined && /\/:\w/.test(path)) {
     throw invalidOption(`${what} has a parameter in its path.`, 'give it a fixed path, and read the query or the body.')
   }
-  return { ...endpoint, label, url: path, path: pathOf(path) }
+  // A wildcard, since the router limits the length of a named parameter.
+  return { ...endpoint, label, url: path, path: pathOf(path) + (isForSubpaths ? '/*' : '') }
 }
 
 /** The paths of one chain's features. */

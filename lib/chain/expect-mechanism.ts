@@ -59,7 +59,8 @@ function expectEntryPoint (entryPoint: EntryPoint, what: string): void {
 }
 
 function expectOffer (offer: LoginOffer, what: string): void {
-  const { form, rememberMeParameter, links = [] } = expectKeys(offer, ['form', 'rememberMeParameter', 'links'], what)
+  const members = ['form', 'rememberMeParameter', 'links', ...offer?.passkeys ? ['passkeys'] : []]
+  const { form, rememberMeParameter, links = [] } = expectKeys(offer, members, what)
   if (form !== undefined) {
     expectKeys(form, ['action', 'usernameParameter', 'passwordParameter'], `${what}.form`)
     expectLocalUrl(form.action, `${what}.form.action`)

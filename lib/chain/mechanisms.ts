@@ -38,7 +38,8 @@ export class MechanismList implements Mechanisms {
     return {
       form: offers.find(({ form }) => form)?.form,
       rememberMeParameter: offers.find(({ rememberMeParameter }) => rememberMeParameter)?.rememberMeParameter,
-      links: offers.flatMap(({ links }) => links ?? [])
+      links: offers.flatMap(({ links }) => links ?? []),
+      passkeys: offers.find(({ passkeys }) => passkeys)?.passkeys
     }
   }
 

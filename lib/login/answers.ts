@@ -16,7 +16,8 @@ import { type Refusal, sendJson, sendOnwards } from '../http/send.js'
 import { isLocalUrl, withFlag } from '../http/urls.js'
 
 export interface LoginAnswerSettings {
-  readonly successUrl: string
+  /** Without it, the chain's start page. */
+  readonly successUrl: string | undefined
   readonly alwaysUseSuccessUrl?: boolean
   readonly failureUrl: string
   readonly failureMessage?: string | undefined
@@ -59,6 +60,19 @@ function typedNameOf ({ request, attemptedBy, chain }: Exchange): string | undef
 export const isScriptedLogin = ({ request }: Exchange): boolean =>
   isScript(request) || /^application\/json\b/i.test(request.headers['content-type'] ?? '')
 
+const toldDestination = new WeakSet<Exchange>()
+
+/** Has a script's login answered as Spring answers a passkey's: with where a browser would have been sent. */
+export function tellScriptItsDestination (exchange: Exchange): void {
+  toldDestination.add(exchange)
+}
+
+export function sendToDestination (exchange: Exchange, url: string): void {
+  const { reply, runtime: { site } } = exchange
+  if (isScriptedLogin(exchange)) sendJson(reply, 200, { redirectUrl: site.publicUrl(url), authenticated: true })
+  else site.redirect(reply, url)
+}
+
 async function follow (exchange: Exchange, forward: Forward): Promise<void> {
   if (!await forward(exchange.request, 200)) throw new AccessDeniedError()
 }
@@ -78,11 +92,13 @@ export function loginAnswers (settings: LoginAnswerSettings): LoginAnswers {
   async function afterSuccess (exchange: Exchange, user: UserAuthentication): Promise<void> {
     const { name, authorities } = user
     const { url, isStepUp } = provenanceOf(user)?.landing ?? {}
-    if (isScriptedLogin(exchange)) return sendJson(exchange.reply, 200, { name, authorities })
-    if (isStepUp) return exchange.runtime.site.redirect(exchange.reply, isLocalUrl(url) ? url : successUrl)
-    if (successForward) return await follow(exchange, successForward)
+    const isScripted = isScriptedLogin(exchange)
+    if (isScripted && !toldDestination.has(exchange)) return sendJson(exchange.reply, 200, { name, authorities })
+    const usual = successUrl ?? exchange.chain?.answers.startPage ?? '/'
+    if (isStepUp) return sendToDestination(exchange, isLocalUrl(url) ? url : usual)
+    if (successForward && !isScripted) return await follow(exchange, successForward)
     const saved = alwaysUseSuccessUrl ? undefined : url ?? await requestCache?.getRequest(exchange.request)
-    exchange.runtime.site.redirect(exchange.reply, isLocalUrl(saved) ? saved : successUrl)
+    sendToDestination(exchange, isLocalUrl(saved) ? saved : usual)
   }
 
   function failed (exchange: Exchange, error: AuthenticationError): Promise<void> {

@@ -55,10 +55,15 @@ export interface LoginOptions extends DetailsOption {
 export class InteractiveLogin {
   readonly settings: LoginSettings = {}
   readonly #failureMessage: string | undefined
+  readonly #defaultSuccessUrl: string | undefined
   #mechanisms: MechanismList | undefined
 
-  /** `failureMessage` is for a login at which the user types no credentials of ours. */
-  constructor (failureMessage?: string) {
+  /**
+   * `failureMessage` is for a login at which the user types no credentials of ours.
+   * With `leadsToStartPage` it ends by default where the chain's other logins do.
+   */
+  constructor (failureMessage?: string, { leadsToStartPage = false } = {}) {
+    this.#defaultSuccessUrl = leadsToStartPage ? undefined : '/'
     this.#failureMessage = failureMessage
   }
 
@@ -89,7 +94,7 @@ export class InteractiveLogin {
       return url === undefined ? undefined : http.runtime.forwardTo(url, option, 'POST')
     }
     return answerLoginsOf(mechanism, loginAnswers({
-      successUrl: settings.successUrl ?? '/',
+      successUrl: settings.successUrl ?? this.#defaultSuccessUrl,
       alwaysUseSuccessUrl: settings.alwaysUseSuccessUrl ?? false,
       failureUrl,
       failureMessage: this.#failureMessage,

@@ -100,12 +100,17 @@ export async function declareEndpoints (proxy: FilterChainProxy, runtime: Applic
   }
   if (proxy.chains.some(({ endpoints }) => endpoints.isAwake) || securedMayAskForProof()) wake()
 
+  function ownerOfSubpath (method: string, url: string): Declaration | undefined {
+    const declared = declarations.get(keyOf(method, url.replace(/[^/]+$/, '*')))
+    return declared?.endpoint.isForSubpaths ? declared : undefined
+  }
+
   fastify.addHook('onRoute', function (options) {
     if (this === handlers) return
     if (!isAwake && (securedMayAskForProof() || asksForProof(options, runtime.routes.plugins.around(this)))) wake()
     const { method: methods, url, constraints = {} } = options
     for (const method of Object.keys(constraints).length > 0 ? [] : [methods].flat()) {
-      const { endpoint } = declarations.get(keyOf(method, url)) ?? {}
+      const { endpoint } = declarations.get(keyOf(method, url)) ?? ownerOfSubpath(method, url) ?? {}
       if (endpoint) throw taken(method, url, endpoint)
     }
   })

@@ -8,6 +8,7 @@ type Explain = (cause: unknown) => never
 /** A bundler follows a literal `import()`, and lets its package be absent only if `.catch()` comes right after it. */
 const LOADERS = {
   '@simplewebauthn/server': (explain: Explain) => import('@simplewebauthn/server').catch(explain),
+  '@simplewebauthn/server/helpers': (explain: Explain) => import('@simplewebauthn/server/helpers').catch(explain),
   jose: (explain: Explain) => import('jose').catch(explain),
   kysely: (explain: Explain) => import('kysely').catch(explain),
   ldapts: (explain: Explain) => import('ldapts').catch(explain),

@@ -38,6 +38,7 @@ import { ResourceServerConfigurer } from '../features/resource-server/configurer
 import { SecurityContextConfigurer } from '../features/security-context/configurer.js'
 import { SessionManagementConfigurer } from '../features/session-management/configurer.js'
 import { StepUpConfigurer } from '../features/step-up/configurer.js'
+import { WebAuthnConfigurer } from '../features/web-authn/configurer.js'
 import { X509Configurer } from '../features/x509/configurer.js'
 import { Pipeline } from '../login/pipeline.js'
 import { compileMatchers } from '../matching/matcher.js'
@@ -93,6 +94,7 @@ export class HttpSecurity extends ConfiguredSecurityBuilder<SecurityFilterChain>
   readonly securityContext = this.feature('securityContext', () => new SecurityContextConfigurer())
   readonly sessionManagement = this.feature('sessionManagement', () => new SessionManagementConfigurer())
   readonly stepUp = this.feature('stepUp', () => new StepUpConfigurer())
+  readonly webAuthn = this.feature('webAuthn', () => new WebAuthnConfigurer())
   readonly x509 = this.feature('x509', () => new X509Configurer())
   /** Spring 6's name for `authorizeRequests`. */
   readonly authorizeHttpRequests = this.authorizeRequests

@@ -40,6 +40,12 @@ export function loginPageFilter ({ offer, logoutUrl, withCsrf, renderer, answers
   const { rememberMeParameter } = offer
   const form = offer.form && { ...offer.form, action: site.publicUrl(offer.form.action), rememberMeParameter }
   const links = (offer.links ?? []).map((link) => ({ ...link, url: site.publicUrl(link.url) }))
+  const passkeys = offer.passkeys && {
+    action: site.publicUrl(offer.passkeys.action),
+    optionsUrl: site.publicUrl(offer.passkeys.optionsUrl),
+    scriptUrl: site.publicUrl(offer.passkeys.scriptUrl),
+    rememberMeParameter
+  }
   const tokenFor = ({ request }: Exchange): CsrfToken | undefined => withCsrf ? request.csrfToken() : undefined
 
   function modelFor (exchange: Exchange): LoginPageModel {
@@ -51,7 +57,8 @@ export function loginPageFilter ({ offer, logoutUrl, withCsrf, renderer, answers
     return {
       form: form && message?.kind === 'error' && username ? { ...form, username } : form,
       links,
-      csrf: form && tokenFor(exchange),
+      ...passkeys && { passkeys },
+      csrf: (form ?? passkeys) && tokenFor(exchange),
       message,
       ...isSignedIn(authentication) && !owesPassword && {
         signedIn: { name: authentication.name, continueUrl: site.publicUrl(answers.startPage) }

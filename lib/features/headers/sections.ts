@@ -153,23 +153,25 @@ function policyValue (policy: string): (head: ReplyHead) => string {
   }
 }
 
-/** Our pages allow their own inline style and script by hash, and keep the rest of the policy. */
-const allowingInline = (policy: string, { style, script }: InlineSources): string =>
-  allowing(script === undefined ? policy : allowing(policy, 'script', script), 'style', style)
+/** Our pages allow their own inline style and script by hash, and its requests, and keep the rest of the policy. */
+function allowingInline (policy: string, { style, script, connect }: InlineSources): string {
+  const connecting = connect === undefined ? policy : allowing(policy, 'connect', connect)
+  return allowing(script === undefined ? connecting : allowing(connecting, 'script', script), 'style', style)
+}
 
 /** A hash would switch that off, for the markup that an application puts around ours. */
 const allowsAllInline = (sources: readonly string[]): boolean =>
   sources.some((source) => source.toLowerCase() === '\'unsafe-inline\'') &&
   !sources.some((source) => /^'(?:nonce-|sha\d+-|strict-dynamic)/i.test(source))
 
-function allowing (policy: string, kind: 'style' | 'script', source: string): string {
-  const forElements = `${kind}-src-elem`
+function allowing (policy: string, kind: 'style' | 'script' | 'connect', source: string): string {
+  const narrowest = kind === 'connect' ? 'connect-src' : `${kind}-src-elem`
   const directives = policy.split(';').map((directive) => directive.trim().split(' '))
-  const [governing] = [forElements, `${kind}-src`, 'default-src'].flatMap((name) =>
+  const [governing] = [narrowest, `${kind}-src`, 'default-src'].flatMap((name) =>
     directives.filter(([own]) => own?.toLowerCase() === name)
   )
-  if (!governing || allowsAllInline(governing)) return policy
+  if (!governing || (kind === 'connect' ? governing.includes(source) : allowsAllInline(governing))) return policy
   const sources = governing.slice(1).filter((each) => each !== '\'none\'')
-  const others = directives.filter(([name]) => name && name.toLowerCase() !== forElements)
-  return [[forElements, ...sources, source], ...others].map((directive) => directive.join(' ')).join('; ')
+  const others = directives.filter(([name]) => name && name.toLowerCase() !== narrowest)
+  return [[narrowest, ...sources, source], ...others].map((directive) => directive.join(' ')).join('; ')
 }

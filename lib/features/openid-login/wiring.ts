@@ -98,9 +98,9 @@ export class OpenIdWiring {
       get details () { return settings.detailsSource },
       get entryPoint (): EntryPoint | undefined {
         if (settings.loginPage !== undefined) return { kind: 'page', loginPage: settings.loginPage }
-        const { form, links: all = [] } = mechanisms.offer
+        const { form, passkeys, links: all = [] } = mechanisms.offer
         // A page with a single link is not worth showing.
-        return form ? undefined : { kind: 'page', shortcut: all.length === 1 ? all[0]?.url : undefined }
+        return form ?? passkeys ? undefined : { kind: 'page', shortcut: all.length === 1 ? all[0]?.url : undefined }
       }
     })
   }

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto'
 import { html, Markup } from './html.js'
+import { PASSKEY_SCRIPT } from './passkey-script.js'
 
 const STYLE = `
 :root{color-scheme:light dark;--page:#f3f4f6;--card:#fff;--text:#17202e;--soft:#535d6e;--edge:#dde1e7;
@@ -38,6 +39,18 @@ form~form:has(.field){margin-top:1.5rem;padding-top:1.25rem;border-top:1px solid
 .qr svg{display:block;border-radius:.5rem}
 .secret{margin:0 0 1.25rem;padding:.75rem .5rem;border-radius:.5rem;background:var(--page);list-style:none;
   text-align:center;font:.875rem/1.75 ui-monospace,Menlo,Consolas,"Liberation Mono",monospace}
+.entries{margin:0 0 1.5rem;padding:0;list-style:none;border-top:1px solid var(--edge)}
+.entries li{border-bottom:1px solid var(--edge)}
+.entries form{display:grid;grid-template-columns:1fr 1fr;column-gap:.75rem;padding-bottom:1rem}
+.entries label,.entries .field{grid-column:1/-1}
+.entries .field{margin-bottom:0}
+summary{position:relative;display:block;padding:.75rem 3rem .75rem 0;cursor:pointer}
+summary::-webkit-details-marker{display:none}
+summary::after{content:"Edit";position:absolute;top:.75rem;right:0;color:var(--accent);font-size:.9375rem;
+  font-weight:600}
+[open]>summary::after{content:"Close"}
+summary small{display:block;color:var(--soft);font-size:.8125rem}
+.risky{color:var(--bad)}
 .code{margin:1.25rem 0 0;color:var(--soft);font-size:.8125rem}
 `
 
@@ -47,22 +60,31 @@ const SCRIPT = '{ const action = document.currentScript.previousElementSibling.a
 /** Goes right after a form. A browser keeps a URL's fragment through redirects, but not through a form's action. */
 export const KEEP_FRAGMENT = new Markup(`<script>${SCRIPT}</script>`)
 
+/** Goes after the form that it works for. */
+export const USE_PASSKEYS = new Markup(`<script>${PASSKEY_SCRIPT}</script>`)
+
 /** What a Content-Security-Policy must list for a page to work. */
 export interface InlineSources {
   readonly style: string
   readonly script?: string
+  readonly connect?: string
 }
 
 const sourceOf = (text: string): string => `'sha256-${hash('sha256', text, 'base64')}'`
 
 const STYLED: InlineSources = { style: sourceOf(STYLE) }
 const SCRIPTED: InlineSources = { ...STYLED, script: sourceOf(SCRIPT) }
+const WITH_PASSKEYS: InlineSources = { ...STYLED, script: sourceOf(PASSKEY_SCRIPT), connect: '\'self\'' }
+const WITH_BOTH: InlineSources = { ...WITH_PASSKEYS, script: `${SCRIPTED.script} ${WITH_PASSKEYS.script}` }
 
 /** All that `inlineSourcesOf` gives. */
-export const INLINE_SOURCES: readonly InlineSources[] = [STYLED, SCRIPTED]
+export const INLINE_SOURCES: readonly InlineSources[] = [STYLED, SCRIPTED, WITH_PASSKEYS, WITH_BOTH]
 
-export const inlineSourcesOf = (markup: string): InlineSources =>
-  markup.includes(KEEP_FRAGMENT.text) ? SCRIPTED : STYLED
+export function inlineSourcesOf (markup: string): InlineSources {
+  const keepsFragment = markup.includes(KEEP_FRAGMENT.text)
+  if (markup.includes(USE_PASSKEYS.text)) return keepsFragment ? WITH_BOTH : WITH_PASSKEYS
+  return keepsFragment ? SCRIPTED : STYLED
+}
 
 export interface Link {
   readonly label: string
