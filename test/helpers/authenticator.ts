@@ -65,8 +65,8 @@ export function authenticator ({ algorithm = 'ES256', idBytes = 32, counts = tru
     if (counts) self.count++
     const { verifies = true, isPresent = true, origin = ORIGIN, rpId = ownRpId, count = self.count, clientData } =
       { ...defaults, ...overrides }
-    const all = flags | (isPresent && FLAGS.present) | (verifies && FLAGS.verified) |
-      (!counts && FLAGS.backupEligible | FLAGS.backedUp)
+    const backup = counts ? 0 : FLAGS.backupEligible | FLAGS.backedUp
+    const all = flags | backup | (isPresent && FLAGS.present) | (verifies && FLAGS.verified)
     return {
       clientData: Buffer.from(JSON.stringify({ type, challenge, origin, crossOrigin: false, ...clientData })),
       authData: Buffer.concat([sha256(rpId), Buffer.of(all), bigEndian(count, 4)])

@@ -24,10 +24,10 @@ interface PasskeysModel {
 const dayOf = (time: number): string =>
   new Date(time).toLocaleDateString('en-GB', { day: 'numeric', month: 'short', year: 'numeric', timeZone: 'UTC' })
 
-const historyOf = ({ createdAt, lastUsedAt }: StoredPasskey): string => [
+const historyOf = ({ createdAt, lastUsedAt }: StoredPasskey): Markup[] => [
   ...createdAt === undefined ? [] : [`Added ${dayOf(createdAt)}`],
   lastUsedAt === undefined ? 'Not used yet' : `Last used ${dayOf(lastUsedAt)}`
-].join('. ')
+].map((line) => html` <small>${line}</small>`)
 
 const labelField = (id: string, text: string, more: Markup): Markup => html`<label for="${id}">${text}</label>
 <input class="field" id="${id}" name="label" type="text" maxlength="${String(MAX_LABEL_LENGTH)}" autocomplete="off" \
@@ -36,7 +36,7 @@ required ${more}>`
 /** Folded away, the buttons are not hit by accident. */
 const entry = (passkey: StoredPasskey, index: number, { token, renameUrl, removeUrl }: PasskeysModel): Markup =>
   html`<li><details>
-<summary><b dir="auto">${passkey.label}</b> <small>${historyOf(passkey)}.</small></summary>
+<summary><b dir="auto">${passkey.label}</b>${historyOf(passkey)}</summary>
 <form method="post" action="${renameUrl}">
 ${labelField(`label-${index}`, 'Name', html`value="${passkey.label}"`)}
 <input type="hidden" name="id" value="${passkey.id}">

@@ -50,6 +50,7 @@ summary::after{content:"Edit";position:absolute;top:.75rem;right:0;color:var(--a
   font-weight:600}
 [open]>summary::after{content:"Close"}
 summary small{display:block;color:var(--soft);font-size:.8125rem}
+::placeholder{color:var(--soft)}
 .risky{color:var(--bad)}
 .code{margin:1.25rem 0 0;color:var(--soft);font-size:.8125rem}
 `
