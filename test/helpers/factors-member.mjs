@@ -16,9 +16,10 @@ const app = Fastify({ forceCloseConnections: true })
 await app.register(securityPlugin, {
   store: sqlStore(source, { timeoutSeconds: 60 }),
   secret: SECRET,
+  baseUrl: 'https://app.example.com',
   authentication: (auth) => auth.sqlAuthentication().dataSource(source).withDefaultSchema().upgradePasswords(false)
     .withUser({ username: 'alice', password: '{noop}alice-password', authorities: ['ROLE_USER'] }),
-  configure: (http) => http.formLogin().and().multiFactor()
+  configure: (http) => http.formLogin().and().multiFactor().and().webAuthn()
 })
 app.get('/csrf', { authorize: 'permitAll' }, async (request) => request.csrfToken())
 

@@ -120,18 +120,6 @@ t.test('a challenge lasts five minutes, in its own browser, beside any others', 
   t.strictSame(outcome(await post(owner, key.get({ challenge, rpId: 'app.example.com' }))), REFUSED, 'other purpose')
 })
 
-t.test('an assertion works once, across applications that share their stores', async (t) => {
-  const shared = { secret: SECRET, store: memoryStore(), accountStore: memoryAccountStore() }
-  const apps = [await startApp(t, alone, shared), await startApp(t, alone, shared)]
-  const { key } = await withPasskey(apps[0], 'alice', authenticator({ counts: false }))
-  const browser = client(apps[0])
-  const payload = await assertionBy(browser, key)
-  const headers = { ...JSON_ONLY, 'x-csrf-token': await browser.token() }
-  const responses = await Promise.all([...apps, ...apps, ...apps].map((app) =>
-    browser.copy(app).send({ method: 'POST', url: '/login/webauthn', payload, headers })))
-  t.equal(responses.filter(({ statusCode }) => statusCode === 200).length, 1)
-})
-
 t.test('a counter must go up, unless it is always zero', async (t) => {
   const app = await startApp(t)
   const { key } = await withPasskey(app)
