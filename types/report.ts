@@ -1,4 +1,4 @@
-import type { Authentication, AuthenticationResult } from './authentication.js'
+import type { Authentication, AuthenticationResult, Factor, Factors } from './authentication.js'
 import type { Role } from './common.js'
 
 /** `'depends'` is for what a path's parameters, a predicate or a custom check decides. */
@@ -23,8 +23,11 @@ export interface ExplainRequest {
   readonly method?: string
   readonly url: string
   /** Left out for a stranger. */
-  readonly authentication?:
-    Authentication | (AuthenticationResult & { readonly roles?: readonly Role[] }) | null | undefined
+  readonly authentication?: Authentication | null | undefined | (Omit<AuthenticationResult, 'factors'> & {
+    readonly roles?: readonly Role[]
+    /** Proofs that were given just now, or each with its time. By default there are none. */
+    readonly factors?: readonly Factor[] | Factors | undefined
+  })
   /** For predicates, checks and `hasIpAddress`. */
   readonly headers?: Readonly<Record<string, string>>
   readonly remoteAddress?: string
@@ -37,4 +40,6 @@ export interface Explanation {
   /** The deciding rule, with the file and line that declared it. Null if there is none. */
   readonly rule: string | null
   readonly reason: string
+  /** Set where the user lacks only a proof, and would be asked for it. */
+  readonly needsStepUp?: true
 }

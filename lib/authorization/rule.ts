@@ -10,6 +10,8 @@ export interface Access {
   readonly description: string
   /** Set when the authentication alone decides. */
   readonly condition?: Condition
+  /** What must hold before a check is asked. */
+  readonly precondition?: Condition
   /** The proofs that it asks for. */
   readonly proofs?: Condition['proofs']
   grants (authentication: Authentication | null, target: Target, matcher: Matcher): Awaitable<boolean>

@@ -14,6 +14,7 @@ import type { Policy } from './policy.js'
 export interface ListedEndpoint extends Endpoint {
   readonly label: string
   readonly url: string
+  readonly isBuiltIn: boolean
 }
 
 const MEMBERS = ['role', 'methods', 'path', 'open', 'csrf', 'hasSecretQuery', 'handle']
@@ -44,8 +45,9 @@ function listed (endpoint: Endpoint): ListedEndpoint {
   if (!isFiltered && endpoint.label === undefined && /\/:\w/.test(path)) {
     throw invalidOption(`${what} has a parameter in its path.`, 'give it a fixed path, and read the query or the body.')
   }
+  const isBuiltIn = endpoint.label !== undefined
   // A wildcard, since the router limits the length of a named parameter.
-  return { ...endpoint, label, url: path, path: pathOf(path) + (isForSubpaths ? '/*' : '') }
+  return { ...endpoint, label, isBuiltIn, url: path, path: pathOf(path) + (isForSubpaths ? '/*' : '') }
 }
 
 /** The paths of one chain's features. */

@@ -70,7 +70,8 @@ export function openApiSecurity<Options extends object = object> (
       const { schema, url, route } = argument
       const entry = catalogue.byUrl(String([route.method].flat()[0]), url)
       // They have no schemas, and @fastify/swagger sees them only if it was registered first.
-      if (entry && isOwnEndpoint(entry.inspected.route)) return { url, schema: { hide: true } }
+      const { route: declared, endpoint } = entry?.inspected ?? {}
+      if (endpoint?.isBuiltIn || (declared && isOwnEndpoint(declared))) return { url, schema: { hide: true } }
       const own = transform?.(argument)
       return { url, ...own, schema: { ...own?.schema ?? schema, [ROUTE_URL]: url } }
     },

@@ -1,7 +1,11 @@
 import type { AccessRow } from '../../types/report.js'
 import { toAuthentication } from '../authentication/authentication.js'
+import { FACTORS } from '../authentication/factors.js'
+import { describeProofRule } from '../authorization/proof-rule.js'
 import { lacksEntryPoint } from '../chain/seams.js'
-import type { InspectedRoute } from '../report/inspection.js'
+import { STEP_UP_REQUIRED } from '../http/send.js'
+import { provedForGood } from '../report/given-proofs.js'
+import { type InspectedRoute, proofRulesOn } from '../report/inspection.js'
 import type { Operation, SecurityRequirement } from './document.js'
 import type { ChainSchemes } from './schemes.js'
 
@@ -18,13 +22,24 @@ export const REFUSAL_SCHEMAS = {
   }
 }
 
-/** Whatever lets this user in lets every user in. */
-const PLAIN_USER = toAuthentication({ name: 'user' })
+/** Whatever lets this user in denies no user, though it may ask one for a proof. */
+const PLAIN_USER = toAuthentication({ name: 'user', ...provedForGood() })
 
-const refusal = (description: string): object => ({
-  description,
-  content: { 'application/json': { schema: { $ref: '#/components/schemas/SecurityRefusal' } } }
+const refusalSchema = (): object => ({ $ref: '#/components/schemas/SecurityRefusal' })
+
+const stepUpSchema = (): object => ({
+  allOf: [refusalSchema(), {
+    type: 'object',
+    properties: {
+      methods: { type: 'array', items: { type: 'string', enum: [...FACTORS] } },
+      confirmUrl: { type: 'string' },
+      enrolUrl: { type: 'string' }
+    }
+  }]
 })
+
+const refusal = (reasons: readonly string[], schema = refusalSchema()): object =>
+  ({ description: reasons.join(' Or: '), content: { 'application/json': { schema } } })
 
 function requirementsOf ({ csrf }: AccessRow, chains: readonly ChainSchemes[]): SecurityRequirement[] {
   const choices = chains.flatMap(({ logins, token }) => logins.flatMap(({ name, needsToken }) => {
@@ -73,13 +88,23 @@ function tokenParameters (
   return [{ name, in: 'header', required, description: 'The CSRF token of the session.', schema: { type: 'string' } }]
 }
 
-function refusalsOf ({ row, chains, verdictFor }: InspectedRoute): Record<string, object> {
+function stepUpReasonOf (inspected: InspectedRoute): string | undefined {
+  const rules = new Set(proofRulesOn(inspected).map((rule) => describeProofRule(rule).join(' and ')))
+  if (rules.size === 0) return undefined
+  return `A further proof is required (${STEP_UP_REQUIRED.code}): ${[...rules].join('; ')}.`
+}
+
+function refusalsOf (inspected: InspectedRoute): Record<string, object> {
+  const { row, chains, verdictFor } = inspected
   const refusing = row.public === true ? [] : chains
   const isDenied = verdictFor(PLAIN_USER) !== true || refusing.some(lacksEntryPoint)
   const reasons = [...isDenied ? ['Access is denied.'] : [], ...row.csrf === false ? [] : ['The CSRF check failed.']]
+  const toSignIn = refusing.every(lacksEntryPoint) ? [] : ['Authentication is required.']
+  const stepUp = stepUpReasonOf(inspected)
   return {
-    ...!refusing.every(lacksEntryPoint) && { 401: refusal('Authentication is required.') },
-    ...reasons.length > 0 && { 403: refusal(reasons.join(' Or: ')) }
+    ...toSignIn.length > 0 && { 401: refusal(toSignIn) },
+    ...stepUp && { 401: refusal([...toSignIn, stepUp], stepUpSchema()) },
+    ...reasons.length > 0 && { 403: refusal(reasons) }
   }
 }
 

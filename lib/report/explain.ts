@@ -1,20 +1,24 @@
 import type { FastifyRequest, InjectOptions } from 'fastify'
 import type { Authentication, AuthenticationResult } from '../../types/authentication.js'
 import type { ExplainRequest, Explanation } from '../../types/report.js'
-import { toAuthentication } from '../authentication/authentication.js'
+import { isSignedIn, toAuthentication } from '../authentication/authentication.js'
 import { roleAuthorities } from '../authentication/roles.js'
+import { describeProofRule } from '../authorization/proof-rule.js'
 import { satisfies } from '../authorization/requirement.js'
+import { type Decision, proofsBehind, type RuleBook } from '../authorization/rule-book.js'
+import { proofsInTheWay } from '../authorization/step-up.js'
 import type { Exchange } from '../chain/exchange.js'
 import { injectMarked } from '../chain/marked-requests.js'
 import { groundsOf } from '../chain/reasons.js'
 import type { Runtime } from '../chain/runtime.js'
 import type { SecurityError } from '../errors/refusals.js'
 import { anyMatches } from '../matching/matcher.js'
-import { isOwnEndpoint } from '../routes/endpoint-routes.js'
+import { endpointOf, isOwnEndpoint } from '../routes/endpoint-routes.js'
 import type { FilterChainProxy } from '../routes/filter-chain-proxy.js'
 import { DEFAULT_POLICY } from '../sessions/policy.js'
 import { RequestSession } from '../sessions/request-session.js'
 import { expectKeys, expectText } from '../support/expect.js'
+import { givenFactors } from './given-proofs.js'
 
 /** Sends a request as far as the firewall, so that the real router reads it, and asks the rules there. */
 export async function explain (
@@ -62,10 +66,11 @@ export async function explain (
   )
 }
 
-function userOf (given: AuthenticationResult & { roles?: readonly string[] }): Authentication {
-  const user = toAuthentication(given)
-  return given.roles?.length
-    ? toAuthentication(user, { authorities: [...user.authorities, ...roleAuthorities(given.roles, 'roles')] })
+function userOf (given: NonNullable<ExplainRequest['authentication']>): Authentication {
+  const user = toAuthentication(given as AuthenticationResult, { factors: givenFactors(given.factors) })
+  const roles = 'roles' in given ? given.roles : undefined
+  return roles?.length
+    ? toAuthentication(user, { authorities: [...user.authorities, ...roleAuthorities(roles, 'roles')] })
     : user
 }
 
@@ -116,15 +121,27 @@ async function judge (
   request.authentication = authentication
   openEmptySession(exchange)
   const { rules } = chain.policy
-  const { requirement } = exchange
-  let decision = await rules.decide(exchange, authentication)
+  const decision = await decide(exchange, rules, authentication)
+  const explanation = { granted: decision.granted, chain: chain.name, ...groundsOf(decision, exchange, authentication) }
   if (decision.granted) {
-    coerceInput(request)
-    const changes = exchange.reader.reread(exchange)
-    decision = (changes && await rules.refusalOf(changes, exchange, authentication)) ?? decision
+    if (!route || !endpointOf(route)?.needsLogin || isSignedIn(authentication)) return explanation
+    return { granted: false, chain: chain.name, rule: null, reason: 'The plugin answers this endpoint, for users.' }
   }
-  if (decision.granted && requirement && !await satisfies(requirement, authentication, request)) {
-    decision = { granted: false, by: 'route' }
-  }
-  return { granted: decision.granted, chain: chain.name, ...groundsOf(decision, exchange, authentication) }
+
+  const unmet = await proofsInTheWay(proofsBehind(decision, exchange), authentication, async (standIn) =>
+    (await decide(exchange, rules, standIn)).granted)
+  if (!unmet) return explanation
+  const lacking = unmet.flatMap(describeProofRule).join(' and ')
+  return { ...explanation, reason: `${explanation.reason} Only a proof is missing: ${lacking}.`, needsStepUp: true }
+}
+
+async function decide (exchange: Exchange, rules: RuleBook, authentication: Authentication | null): Promise<Decision> {
+  const { request, requirement } = exchange
+  const first = await rules.decide(exchange, authentication)
+  if (!first.granted) return first
+  coerceInput(request)
+  const changes = exchange.reader.reread(exchange)
+  const refusal = changes && await rules.refusalOf(changes, exchange, authentication)
+  if (refusal) return refusal
+  return requirement && !await satisfies(requirement, authentication, request) ? { granted: false, by: 'route' } : first
 }

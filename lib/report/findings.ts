@@ -4,9 +4,11 @@ import type { Mechanism } from '../../types/login.js'
 import { chainsSigningInFor, type FilterChain } from '../chain/filter-chain.js'
 import { describeRule } from '../chain/reasons.js'
 import { describeRoute } from '../chain/route.js'
+import { endpointOf } from '../routes/endpoint-routes.js'
 import type { FilterChainProxy } from '../routes/filter-chain-proxy.js'
 import type { Application } from '../routes/route-table.js'
 import { PathFinder } from './paths.js'
+import { warnOfUnprovableRules } from './unprovable.js'
 
 export function warnOfFindings (
   proxy: FilterChainProxy,
@@ -16,11 +18,12 @@ export function warnOfFindings (
   const finder = new PathFinder(proxy, runtime.routes.all)
   warnOfOverrides(runtime, finder)
   warnOfBypassedGates(proxy, runtime)
+  warnOfUnprovableRules(proxy.chains, runtime)
   warnOfWeakSettings(proxy, runtime, configurer)
 }
 
 function warnOfOverrides ({ routes, events }: Application, finder: PathFinder): void {
-  for (const route of routes.all) {
+  for (const route of routes.all.filter((each) => !endpointOf(each)?.isBuiltIn)) {
     if (route.requirement?.restricts && (route.options.authorize ?? route.options.config?.authorize) === 'permitAll') {
       events.warn(
         'FST_SEC_PERMIT_ALL_OVERRIDDEN',

@@ -1,9 +1,13 @@
 import type { FastifyInstance } from 'fastify'
 import type { Authentication } from '../../types/authentication.js'
 import type { AccessRow, Verdict } from '../../types/report.js'
+import type { ProofRule } from '../authorization/proof-rule.js'
+import type { Rule } from '../authorization/rule.js'
+import type { ListedEndpoint } from '../chain/endpoints.js'
 import type { FilterChain } from '../chain/filter-chain.js'
 import type { Route } from '../chain/route.js'
 import { ConfigurationError } from '../errors/configuration.js'
+import { endpointOf } from '../routes/endpoint-routes.js'
 import type { FilterChainProxy } from '../routes/filter-chain-proxy.js'
 import type { Application } from '../routes/route-table.js'
 import { type Path, PathFinder } from './paths.js'
@@ -20,8 +24,17 @@ export interface InspectedRoute {
   readonly route: Route
   readonly paths: readonly Path[]
   readonly chains: readonly FilterChain[]
+  /** Set for a feature's route. */
+  readonly endpoint: ListedEndpoint | undefined
   verdictFor (user: Authentication): Verdict
 }
+
+/** The URL rules that one of its requests may have to pass. */
+export const rulesOn = ({ paths }: InspectedRoute): Rule[] =>
+  paths.flatMap(({ by, also = [] }) => typeof by === 'string' ? also : [by, ...also])
+
+export const proofRulesOn = (inspected: InspectedRoute): ProofRule[] =>
+  [inspected.route.requirement, ...rulesOn(inspected).map(({ access }) => access)].flatMap((each) => each?.proofs ?? [])
 
 /** What the report, the command line and the OpenAPI helper know of an application. */
 export class Inspection {
@@ -52,6 +65,7 @@ export class Inspection {
         route,
         paths,
         chains,
+        endpoint: endpointOf(route),
         row: rowOf(route, method, paths, finder),
         verdictFor: (user) => verdictOf(paths, route, user)
       }

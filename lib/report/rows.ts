@@ -1,10 +1,18 @@
 import type { Authentication } from '../../types/authentication.js'
 import type { AccessRow, Verdict } from '../../types/report.js'
 import { KEYWORDS } from '../authorization/conditions.js'
-import type { Requirement } from '../authorization/requirement.js'
+import { Hierarchy } from '../authorization/hierarchy.js'
+import { compileRequirement, type Requirement } from '../authorization/requirement.js'
 import type { Route } from '../chain/route.js'
+import { endpointOf } from '../routes/endpoint-routes.js'
 import { SAFE_METHODS } from '../sessions/csrf-token.js'
 import type { Path, PathFinder } from './paths.js'
+
+const SIGNED_IN = compileRequirement('authenticated', new Hierarchy(), 'An endpoint')
+
+/** An endpoint that is declared late must say `permitAll`, and turns strangers away itself. */
+const requirementOf = (route: Route): Requirement | undefined =>
+  endpointOf(route)?.needsLogin && !route.requirement?.restricts ? SIGNED_IN : route.requirement
 
 /** What all agree on. */
 const common = (verdicts: readonly Verdict[]): Verdict =>
@@ -19,16 +27,16 @@ function verdictOn (
   if (by === 'ignored' || by === 'outside') return !requirement?.restricts
   if (by === 'endpoint' || by === 'nothing') return by === 'endpoint'
   const authentication = user ?? chain?.policy.anonymous ?? null
-  const ofRules = (by === 'route' ? also : [by, ...also]).map(
-    ({ access }) => access.condition?.holds(authentication) ?? 'depends'
+  const ofRules = (by === 'route' ? also : [by, ...also]).map(({ access: { condition, precondition } }) =>
+    precondition?.holds(authentication) === false ? false : condition?.holds(authentication) ?? 'depends'
   )
   if (ofRules.includes(false) || requirement?.holds(authentication) === false) return false
   return requirement?.check || ofRules.includes('depends') ? 'depends' : true
 }
 
 /** Whether the user, or else a stranger, gets in. */
-export const verdictOf = (paths: readonly Path[], { requirement }: Route, user?: Authentication): Verdict =>
-  common(paths.map((path) => verdictOn(path, requirement, user)))
+export const verdictOf = (paths: readonly Path[], route: Route, user?: Authentication): Verdict =>
+  common(paths.map((path) => verdictOn(path, requirementOf(route), user)))
 
 function ownAccessOn ({ by }: Path, requirement: Requirement | undefined): string {
   if (by === 'nothing' || ((by === 'ignored' || by === 'outside') && requirement?.restricts)) return 'denyAll'
@@ -51,8 +59,8 @@ function accessOn (path: Path, requirement: Requirement | undefined): string {
 }
 
 /** Such as `permitAll for /files/open/**; else authenticated`. */
-function accessOf (paths: readonly Path[], { requirement }: Route): string {
-  const texts = paths.map((path) => accessOn(path, requirement))
+function accessOf (paths: readonly Path[], route: Route): string {
+  const texts = paths.map((path) => accessOn(path, requirementOf(route)))
   const last = texts.at(-1) ?? ''
   const special = texts
     .slice(0, texts.findLastIndex((text) => text !== last) + 1)

@@ -39,6 +39,12 @@ const ownContexts = new WeakSet<FastifyInstance>()
 /** Whether a filter answers the route, for anyone. */
 export const isOwnEndpoint = ({ instance }: Route): boolean => ownContexts.has(instance)
 
+const ENDPOINT = Symbol('fastify-security.endpoint')
+
+/** For a route that we declared. */
+export const endpointOf = ({ options }: Route): ListedEndpoint | undefined =>
+  (options.config as { [ENDPOINT]?: ListedEndpoint } | undefined)?.[ENDPOINT]
+
 /**
  * Declares the features' endpoints in contexts of our own, where none of the application's schemas,
  * catch-all routes or body parsers apply.
@@ -70,7 +76,7 @@ export async function declareEndpoints (proxy: FilterChainProxy, runtime: Applic
     const head = handle !== notFound && { exposeHeadRoute: false }
     const rule = authorize ?? (needsLogin ? 'authenticated' : undefined)
     const options = { ...hasSecretQuery && WITHOUT_QUERY, ...head, ...rule && { authorize: rule } }
-    child.route({ method, url, ...options, handler: handle })
+    child.route({ method, url, ...options, config: { [ENDPOINT]: endpoint } as object, handler: handle })
   }
 
   const listed = take(servedEndpoints(proxy, runtime, ({ endpoints }) => endpoints.all))

@@ -27,6 +27,10 @@ export interface Browser extends Readonly<
   inject (request: TestRequest | string): Promise<LightMyRequestResponse>
   /** Posts the login form, with any further `fields`. Gives the endpoint's answer, also when the login fails. */
   login (username: string, password: string, fields?: Record<string, string>): Promise<LightMyRequestResponse>
+  /** Gives a held login an authenticator app's code or a recovery code, with any further `fields`. */
+  secondFactor (code: string, fields?: Record<string, string>): Promise<LightMyRequestResponse>
+  /** Proves the signed-in user again, as a step-up asks. */
+  confirm (proof: { readonly password?: string, readonly code?: string }): Promise<LightMyRequestResponse>
   /** Posts to the logout endpoint, and gives its answer. */
   logout (): Promise<LightMyRequestResponse>
 }
@@ -69,16 +73,28 @@ export function browser (app: FastifyInstance, options: BrowserOptions = {}): Br
     return response
   }
 
-  async function find<T> (read: (chain: FilterChain) => T | undefined, caller: string, feature: string): Promise<T> {
+  /** With `isShared`, another chain's will do where the browser's own has none. */
+  async function find<T> (
+    read: (chain: FilterChain) => T | undefined,
+    caller: string,
+    feature: string,
+    { isShared = false } = {}
+  ): Promise<T> {
     await app.ready()
     const chains = installationsOf(app, 'browser()').flatMap(({ fastify }) => inspectionOf(fastify)?.proxy.chains ?? [])
     const named = chains.filter(({ name }) => chainName === undefined || name === chainName)
     const chain = named.findLast(formOf) ?? named.at(-1)
-    const found = chain && read(chain)
+    const found = chain && [chain, ...isShared ? chains : []].map(read).find(Boolean)
     if (found) return found
     const searched = chainName === undefined ? 'The application has no' : `There is no chain "${chainName}" with`
     throw new ConfigurationError('FST_SEC_FEATURE_MISSING', `${searched} ${feature}, which ${caller} needs.`,
       `add http.${feature}, or use injectAs(). The chains are ${chains.map(({ name }) => `"${name}"`).join(', ')}.`)
+  }
+
+  async function prove (role: string, caller: string, feature: string, form: object): Promise<LightMyRequestResponse> {
+    const url = await find(({ endpoints }) => endpoints.urlOf(role), caller, feature, { isShared: true })
+    const given = Object.entries(form).filter(([, value]) => value !== undefined)
+    return await inject({ method: 'POST', url, form: Object.fromEntries(given) })
   }
 
   const verb = (method: NonNullable<InjectOptions['method']>): Verb => (url, more) => inject({ ...more, method, url })
@@ -102,6 +118,11 @@ export function browser (app: FastifyInstance, options: BrowserOptions = {}): Br
         form: { [usernameParameter]: username, [passwordParameter]: password, ...fields }
       })
     },
+
+    secondFactor: (code, fields) => prove('secondFactor', 'secondFactor()', 'multiFactor()', { code, ...fields }),
+
+    confirm: async (proof) => await prove('stepUp', 'confirm()', 'stepUp().confirmUrl(url)',
+      expectKeys(proof, ['password', 'code'], 'The argument of confirm()')),
 
     logout: async () => await inject({ method: 'POST', url: await find(logoutUrlOf, 'logout()', 'logout()') })
   }

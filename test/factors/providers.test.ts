@@ -176,7 +176,7 @@ t.test('someone else who comes back inherits nothing', async (t) => {
   const { round, login } = await setUp(t, { customize: mapped })
   const browser = await login({ amr: ['mfa'] })
   await round(browser, '/fresh', { sub: 'alice-assistant', auth_time: ago(0) })
-  t.strictSame([await browser.whoami(), await passed(browser)], ['alice', ['/fresh', '/provider']], 'nor on one account')
+  t.strictSame([await browser.whoami(), await passed(browser)], ['alice', ['/fresh', '/provider']], 'on one account')
 })
 
 t.test('a rule of another chain sends a mapped user to the provider too', async (t) => {
@@ -232,7 +232,8 @@ t.test("a provider's own user is not asked for a local namesake's code", async (
 
 t.test('a wrong multiFactorAcr stops start-up', async (t) => {
   for (const multiFactorAcr of [undefined, '', [], 2, 'silver gold', ['a"b']]) {
-    await t.rejects(setUp(t, { options: { multiFactorAcr } }), { code: 'FST_SEC_INVALID_OPTION', message: /multiFactorAcr/ })
+    const starting = setUp(t, { options: { multiFactorAcr } })
+    await t.rejects(starting, { code: 'FST_SEC_INVALID_OPTION', message: /multiFactorAcr/ })
   }
 })
 

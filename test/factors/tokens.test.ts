@@ -39,6 +39,10 @@ const FORMATS = {
   }
 }
 
+function routes (app) {
+  for (const [url, authorize] of Object.entries(RULES)) app.get(url, { authorize }, async () => '')
+}
+
 async function setUp (t, format, { options, more, ...rest } = {}) {
   const { accept, issue } = await FORMATS[format](t)
   const app = await start(t, {
@@ -47,7 +51,7 @@ async function setUp (t, format, { options, more, ...rest } = {}) {
       more?.(http)
     },
     ...rest
-  }, { routes (app) { for (const [url, authorize] of Object.entries(RULES)) app.get(url, { authorize }, async () => '') } })
+  }, { routes })
   const call = async (url, token) => await app.inject({ url, headers: { authorization: `Bearer ${await token}` } })
   return { app, issue, call, status: async (url, claims) => (await call(url, issue(claims))).statusCode }
 }
@@ -107,7 +111,8 @@ for (const format of Object.keys(FORMATS)) {
     })) {
       const { status, cause: [{ scheme, parameters: { realm, error_description: text, ...parameters } }] } =
         await oauth.fetchProtectedResource(configuration, token, new URL(url, origin), 'GET').catch((error) => error)
-      t.strictSame([status, scheme, parameters], [401, 'bearer', { error: 'insufficient_user_authentication', ...expected }])
+      t.strictSame([status, scheme], [401, 'bearer'])
+      t.strictSame(parameters, { error: 'insufficient_user_authentication', ...expected })
     }
     t.has((await call('/two', token)).json(), { code: 'FST_SEC_STEP_UP_REQUIRED', methods: ['provider'] })
     t.strictSame((await call('/passkey', token)).json().methods, [], 'no token would do')

@@ -1,7 +1,7 @@
 import type { Verdict } from '../../../types/report.js'
 import { ROLE_PREFIX } from '../../authentication/roles.js'
 import { type Authorities, holderDifferences, holdersBetween } from './holders.js'
-import type { SavedRow } from './record.js'
+import { MULTI_FACTOR, type SavedRow } from './record.js'
 import { authoritiesIn, isAtLeastAsStrict } from './strictness.js'
 
 export interface Change {
@@ -19,14 +19,25 @@ const rank = (verdict: Verdict): number => [false, 'depends', true].indexOf(verd
 const newlyIgnored = ({ csrfIgnored: saved }: SavedRow, { csrfIgnored: current = [] }: SavedRow): string[] =>
   saved ? current.filter((each) => !saved.includes(each)) : []
 
+const olderProofs = ({ maxAges: saved = {} }: SavedRow, { maxAges: current = {}, access }: SavedRow): string[] =>
+  Object.entries(access === 'denyAll' ? {} : saved)
+    .filter(([proof, seconds]) => (current[proof] ?? Infinity) > seconds)
+    .map(([proof, seconds]) => `age of ${proof}: ${seconds} -> ${current[proof] ?? 'any'}`)
+
+/** Its endpoints serve only those who have given a first factor, whatever their rows say. */
+const isOfMultiFactor = ({ feature }: SavedRow): boolean => feature === MULTI_FACTOR
+
 const differences = (before: SavedRow, now: SavedRow): string[] => [
   ...FIELDS.filter((field) => before[field] !== now[field])
     .map((field) => `${field}: ${before[field]} -> ${now[field]}`),
   ...holderDifferences(before, now),
+  ...olderProofs(before, now),
   ...newlyIgnored(before, now).map((each) => `csrf: now ignores ${each}`)
 ]
 
 function admitsMore (before: SavedRow, now: SavedRow, known: Authorities): boolean {
+  if (isOfMultiFactor(before) && isOfMultiFactor(now)) return false
+  if (rank(now.public) > rank(before.public) || olderProofs(before, now).length > 0) return true
   const holders = holdersBetween(before, now, known)
   if (!isAtLeastAsStrict(now.access, before.access, holders)) return true
   // A name that cannot be read from the text is judged by itself.
@@ -40,7 +51,7 @@ const change = ({ method, url }: SavedRow, kind: Change['kind'], fails: boolean,
 
 function compare (before: SavedRow, now: SavedRow, known: Authorities): Change[] {
   const detail = differences(before, now).join(', ')
-  const fails = rank(now.public) > rank(before.public) || rank(now.csrf) < rank(before.csrf) ||
+  const fails = rank(now.csrf) < rank(before.csrf) ||
     newlyIgnored(before, now).length > 0 || admitsMore(before, now, known)
   return detail === '' ? [] : [change(now, fails ? 'easier' : 'changed', fails, detail)]
 }
@@ -60,7 +71,7 @@ function compareGroup (saved: readonly SavedRow[], current: readonly SavedRow[],
   })
   const changes = fresh.flatMap((row) => {
     const possible = gone.flatMap((old) => compare(old, row, known))
-    const isOpen = row.public !== false
+    const isOpen = row.public !== false && !isOfMultiFactor(row)
     const added =
       gone.length === 0 || (isOpen && current.length > saved.length)
         ? [change(row, 'new', isOpen, `access: ${row.access}, public: ${row.public}`)]
@@ -83,5 +94,8 @@ export function changesBetween (
       groups.set(key, group)
     }
   }
-  return [...groups.values()].flatMap((group) => compareGroup(group.saved, group.current, known))
+  const changes = [...groups.values()].flatMap((group) => compareGroup(group.saved, group.current, known))
+  const lost = current.some(isOfMultiFactor) ? undefined : saved.findLast(isOfMultiFactor)
+  if (!lost) return changes
+  return [change(lost, 'easier', true, 'multiFactor() is gone, so no login is asked for a second factor'), ...changes]
 }

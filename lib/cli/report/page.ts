@@ -54,7 +54,8 @@ export const pageOf = ({ authorities, routes, chains, findings }: Snapshot, file
 ${findingList(findings)}
 <h2>Who gets in</h2>
 <p>A role's column is for a user who holds that role alone.
-“Depends” means that a parameter, an address or a check decides.</p>
+“Depends” means that a parameter, an address or a check decides.
+A user who gets in may first be asked for the proof that the route's rule names.</p>
 <p><input type="search" aria-label="Filter routes" placeholder="Filter by method, URL, access or chain">
 <output></output></p>
 <div class="matrix" tabindex="0" role="region" aria-label="Routes by role"><table>

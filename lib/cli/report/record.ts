@@ -1,6 +1,6 @@
 // What decides who passes, but does not show in a row's text.
 import type { AccessRow } from '../../../types/report.js'
-import type { InspectedRoute, Inspection } from '../../report/inspection.js'
+import { type InspectedRoute, type Inspection, proofRulesOn, rulesOn } from '../../report/inspection.js'
 import { PathFinder } from '../../report/paths.js'
 
 export interface NamedAuthority {
@@ -11,21 +11,38 @@ export interface NamedAuthority {
   readonly anonymous?: true
 }
 
-/** A row as `--json` prints it. Version 0.1 saved neither member. */
+/** A row as `--json` prints it. Version 0.1 saved none of these members. */
 export interface SavedRow extends AccessRow {
   /** Those that guard the route, if any do. */
   readonly authorities?: readonly NamedAuthority[]
   /** Which requests need no CSRF token, where that depends. */
   readonly csrfIgnored?: readonly string[]
+  /** In seconds, how old `multiFactor` or a named factor may be. The text does not tell whose age a rule limits. */
+  readonly maxAges?: Readonly<Record<string, number>>
+  /** Set on the endpoints of `multiFactor()`, by which its removal shows. */
+  readonly feature?: string
 }
 
 const sorted = (names: readonly string[]): string[] => [...new Set(names)].sort()
 
-export const namedBy = ({ route, paths }: InspectedRoute): string[] => sorted([
-  ...route.requirement?.authorities ?? [],
-  ...paths.flatMap(({ by, also = [] }) => [by, ...also])
-    .flatMap((rule) => typeof rule === 'string' ? [] : rule.access.condition?.authorities ?? [])
+export const MULTI_FACTOR = 'multiFactor'
+const ROLES_OF_MULTI_FACTOR = ['secondFactor', 'totp', 'recoveryCodes']
+
+export const namedBy = (inspected: InspectedRoute): string[] => sorted([
+  ...inspected.route.requirement?.authorities ?? [],
+  ...rulesOn(inspected).flatMap(({ access }) => (access.condition ?? access.precondition)?.authorities ?? [])
 ])
+
+function maxAgesOf (inspected: InspectedRoute): Record<string, number> {
+  const maxAges: Record<string, number> = {}
+  for (const { multiFactor, oneOf = [], maxAgeSeconds } of proofRulesOn(inspected)) {
+    if (maxAgeSeconds === undefined) continue
+    for (const proof of multiFactor ? [MULTI_FACTOR, ...oneOf] : oneOf) {
+      maxAges[proof] = Math.min(maxAges[proof] ?? Infinity, maxAgeSeconds)
+    }
+  }
+  return maxAges
+}
 
 export function recorder ({ proxy, runtime }: Inspection): (route: InspectedRoute) => SavedRow {
   const { hierarchy } = proxy
@@ -51,11 +68,15 @@ export function recorder ({ proxy, runtime }: Inspection): (route: InspectedRout
   }))
 
   return (inspected) => {
+    const { endpoint } = inspected
     const authorities = authoritiesOf(inspected)
+    const maxAges = maxAgesOf(inspected)
     return {
       ...inspected.row,
       ...authorities.length > 0 && { authorities },
-      ...inspected.row.csrf === 'depends' && { csrfIgnored: csrfIgnoredOf(inspected) }
+      ...inspected.row.csrf === 'depends' && { csrfIgnored: csrfIgnoredOf(inspected) },
+      ...Object.keys(maxAges).length > 0 && { maxAges },
+      ...endpoint?.isBuiltIn && ROLES_OF_MULTI_FACTOR.includes(endpoint.role) && { feature: MULTI_FACTOR }
     }
   }
 }

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { isPlainObject } from '../../support/plain-data.js'
 import { CommandError, EXIT } from '../command.js'
 import type { SavedRow } from './record.js'
 
@@ -26,13 +27,18 @@ function isAuthority (value: unknown): boolean {
   return isText(name) && isListOf(includedIn, isText) && typeof anonymous === 'boolean'
 }
 
-const LISTS = Object.entries({ authorities: isAuthority, csrfIgnored: isText })
+const RECORDED = Object.entries<(value: unknown) => boolean>({
+  authorities: (value) => isListOf(value, isAuthority),
+  csrfIgnored: (value) => isListOf(value, isText),
+  maxAges: (value) => isPlainObject(value) && Object.values(value).every(Number.isFinite),
+  feature: isText
+})
 
 function toRow (value: unknown, index: number): SavedRow {
   const row = Object(value) as Record<string, unknown>
   const wrong = ['method', 'url', 'access'].find((field) => typeof row[field] !== 'string') ??
     ['public', 'csrf'].find((field) => typeof row[field] !== 'boolean' && row[field] !== 'depends') ??
-    LISTS.find(([field, fits]) => field in row && !isListOf(row[field], fits))?.[0]
+    RECORDED.find(([field, fits]) => field in row && !fits(row[field]))?.[0]
   if (wrong) throw new Error(`Row ${index + 1} has no valid "${wrong}".`)
   return { chain: null, ...row } as unknown as SavedRow
 }

@@ -1,5 +1,6 @@
 import type { Verdict } from '../../../types/report.js'
 import { toAuthentication } from '../../authentication/authentication.js'
+import { provedForGood } from '../../report/given-proofs.js'
 import type { Inspection } from '../../report/inspection.js'
 import { type Change, changesBetween } from './compare.js'
 import { namedBy, recorder, type SavedRow } from './record.js'
@@ -8,7 +9,10 @@ import { namedBy, recorder, type SavedRow } from './record.js'
 export interface Snapshot {
   /** Those that rules and routes name. */
   readonly authorities: readonly string[]
-  /** The verdicts are for a stranger, a user without authorities, and a user with each one of them. */
+  /**
+   * The verdicts are for a stranger, a user without authorities, and a user with each one of them.
+   * The users have every proof, since one who lacks it is asked for it.
+   */
   readonly routes: ReadonlyArray<{ readonly row: SavedRow, readonly verdicts: readonly Verdict[] }>
   readonly chains: ReadonlyArray<{
     readonly name: string
@@ -26,7 +30,7 @@ export function snapshotOf (inspection: Inspection, saved: readonly SavedRow[] |
   const routes = inspection.routes().map((each) => ({ ...each, row: record(each) }))
   const authorities = [...new Set(routes.flatMap(namedBy))].sort()
   const users = [[], ...authorities.map((each) => [each])].map((held) =>
-    toAuthentication({ name: 'user', authorities: held })
+    toAuthentication({ name: 'user', authorities: held, ...provedForGood() })
   )
   return {
     authorities,

@@ -14,7 +14,7 @@ interface Branch {
 }
 
 const OPEN = ['permitAll', 'ignored', 'unprotected']
-const SIGNED_IN = ['fullyAuthenticated', 'rememberMe', 'check']
+const SIGNED_IN = /^(?:fullyAuthenticated|rememberMe|check|multiFactor|(?:hasFactor|maxAgeSeconds)\([^()]*\))$/
 
 const branchesOf = (access: string): Branch[] => access.split('; ').map((text) => {
   const [, terms = text, when] = /^else (.*)$/s.exec(text) ?? /^((?:[^(]|\([^)]*\))*?) for (.*)$/s.exec(text) ?? []
@@ -35,13 +35,19 @@ export const authoritiesIn = (access: string): string[] =>
 
 const addressesOf = (term: string): string[] | undefined => /^hasIpAddress\(([^()]*)\)$/.exec(term)?.[1]?.split(', ')
 
+/** NaN for any other term. */
+const maxAgeOf = (term: string): number => Number(/^maxAgeSeconds\(([^()]+)\)$/.exec(term)?.[1])
+
 function implies (now: string, before: string, known: Holders): boolean {
   const [held, wanted] = [authoritiesOf(now), authoritiesOf(before)]
   if (held && wanted) return held.every((each) => known.heldBefore(each, wanted))
   if (now === before || now === 'denyAll' || OPEN.includes(before)) return true
   if (before === 'authenticated') {
-    return held ? !held.some((each) => known.strangersHold(each)) : SIGNED_IN.includes(now)
+    return held ? !held.some((each) => known.strangersHold(each)) : SIGNED_IN.test(now)
   }
+  // A remembered user has two factors only once they have given what a login takes.
+  if (before === 'fullyAuthenticated') return now === 'multiFactor'
+  if (maxAgeOf(now) <= maxAgeOf(before)) return true
   return addressesOf(now)?.every((each) => addressesOf(before)?.includes(each)) ?? false
 }
 

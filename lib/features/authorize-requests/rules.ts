@@ -100,6 +100,7 @@ export function requirementAccess (declared: object): (hierarchy: Hierarchy) => 
     const requirement = compileRequirement(declared, hierarchy, what)
     const { description, proofs, check } = requirement
     if (!check) return { ...conditionAccess(requirement), proofs }
-    return { description, proofs, grants: (user, { request }) => satisfies(requirement, user, request) }
+    const grants: Access['grants'] = (user, { request }) => satisfies(requirement, user, request)
+    return { description, proofs, precondition: requirement, grants }
   }
 }
