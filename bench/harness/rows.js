@@ -65,6 +65,7 @@ export const ROWS = [
   bare('bare-routes', 'Bare Fastify: 1,000 routes, the last', LAST_AREA, { settings: { routes: 1000 }, base: 'bare' }),
   ours('get', 'signed-in GET with a role check', { ownSessions: true, chart: 'fastify-security', saturate: true }),
   ours('cookies', 'the same with ten other cookies', { ownSessions: true, credentials: loginAmongCookies }),
+  ours('factors', 'the same with second factors and passkeys on', { ownSessions: true, settings: { factors: true } }),
   ours('public', 'public route, no cookie', { request: PUBLIC, credentials: undefined }),
   ours('post', 'signed-in POST with a CSRF token', {
     request: POST,
@@ -118,7 +119,7 @@ export const ROWS = [
 
 /** The rows whose servers take turns, beside their bases. Many at once push each other out of the CPU's caches. */
 export const SETS = [
-  ['get', 'cookies', 'bare-cookies', 'postgres'],
+  ['get', 'cookies', 'bare-cookies', 'factors', 'postgres'],
   ['public', 'bearer', 'basic', 'session'],
   ['post'],
   ['redis', 'connect-redis'],
@@ -130,6 +131,7 @@ export const SETS = [
 /** Pairs within a set whose ratio is of interest, beside each row's to its base. */
 export const COMPARISONS = [
   ['cookies', 'bare-cookies'],
+  ['factors', 'get'],
   ['redis', 'connect-redis'],
   ['postgres', 'get'],
   ['rules', 'one-rule']

@@ -1,6 +1,6 @@
 // Every default is on, beside form login and HTTP Basic.
 import Fastify from 'fastify'
-import securityPlugin, { passwordEncoder, redisStore, sqlStore } from '../../dist/lib/index.js'
+import securityPlugin, { memoryAccountStore, passwordEncoder, redisStore, sqlStore } from '../../dist/lib/index.js'
 import { addAreas, AUDIENCE, connectRedis, hello, ISSUER, PASSWORD, SECRET } from './common.js'
 
 async function storeFor ({ redisUrl, postgresUrl }) {
@@ -11,12 +11,13 @@ async function storeFor ({ redisUrl, postgresUrl }) {
   return sqlStore(new pg.Pool({ connectionString: postgresUrl, idleTimeoutMillis: 0 }))
 }
 
-export async function create ({ hashed, publicKey, rules = 0, routes = 0, ...urls }) {
+export async function create ({ hashed, publicKey, factors, rules = 0, routes = 0, ...urls }) {
   const password = hashed ? await passwordEncoder().encode(PASSWORD) : `{noop}${PASSWORD}`
   const app = Fastify()
   await app.register(securityPlugin, {
     secret: SECRET,
     store: await storeFor(urls),
+    ...factors && { accountStore: memoryAccountStore() },
     authentication (auth) {
       auth.userDetailsService({
         loadUserByUsername: async (username) => ({ username, password, authorities: ['ROLE_USER'] })
@@ -24,6 +25,8 @@ export async function create ({ hashed, publicKey, rules = 0, routes = 0, ...url
     },
     configure (http) {
       http.formLogin().and().httpBasic()
+      if (factors) http.multiFactor().trustDevices(30)
+      if (factors) http.webAuthn().rpId('localhost').allowedOrigins('http://localhost')
       if (publicKey) {
         http.oauth2ResourceServer((server) =>
           server.jwt({ issuer: ISSUER, audience: AUDIENCE, key: publicKey }).authoritiesClaim('roles')
@@ -42,6 +45,7 @@ export async function create ({ hashed, publicKey, rules = 0, routes = 0, ...url
   app.get('/hello', hello)
   app.get('/public', hello)
   app.post('/notes', hello)
+  if (factors) app.post('/payouts', { authorize: { multiFactor: true, maxAgeSeconds: 300 } }, hello)
   app.get('/cart', async (request) => ({ hello: request.session.cart ?? 'world' }))
   app.get('/csrf', async (request) => request.csrfToken())
   return app

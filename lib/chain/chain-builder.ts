@@ -29,8 +29,10 @@ export const builtChainOf = (http: ChainBuilder): FilterChain =>
   http.runtime.chains.find(({ source }) => source === http) as FilterChain
 
 /** Whatever can vouch for a user of the chain's own. Call it once the mechanisms are sealed. */
-export const holdersOf = ({ manager, seams: { mechanisms } }: ChainBuilder): Holder[] =>
-  [...manager?.holders ?? [], ...mechanisms.all.flatMap(({ users }) => users ? [{ source: users }] : [])]
+export const holdersOf = (http: ChainBuilder): Holder[] => [
+  ...http.manager?.holders ?? [],
+  ...http.seams.mechanisms.all.flatMap(({ users }) => users ? [{ source: users }] : [])
+]
 
 /** Gives a name to whatever a login on the chain can come from. Stored logins carry these names. */
 export function registerSources (http: ChainBuilder): void {

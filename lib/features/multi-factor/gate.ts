@@ -3,6 +3,7 @@ import type { Account } from '../../accounts/accounts.js'
 import { FACTOR_RECORD, type FactorRecord, factorRecordOf } from '../../accounts/factor-record.js'
 import type { AccountKey } from '../../accounts/store/store.js'
 import { erased, type Provenance, provenanceOf, vouch } from '../../authentication/authentication.js'
+import { badCredentials } from '../../authentication/failures.js'
 import { builtChainOf, type ChainBuilder } from '../../chain/chain-builder.js'
 import type { Exchange } from '../../chain/exchange.js'
 import type { GatedLogin, Hold, SecondFactorGate } from '../../chain/factor-registry.js'
@@ -52,6 +53,8 @@ export class Gate implements SecondFactorGate {
     }
     const canGoOn = mechanism.keeps === 'session' && !mechanism.isAutomatic
     const methods: Factor[] = canGoOn ? await factors.availableTo({ user, account }, exchange) : []
+    // Their only second factor was the first. To let them enrol would let in whoever has found that key.
+    if (methods.length === 0 && provenanceOf(user)?.firstPasskey !== undefined) throw badCredentials()
     return { methods, answer: (held) => askForSecondFactor(held, methods, settings) }
   }
 
