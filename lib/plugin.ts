@@ -43,7 +43,7 @@ const plugin: FastifyPluginAsync<SecurityPluginConfigurer> = async (fastify, con
   fastify.addHook('onRequest', firewallHook(proxy, runtime, sends))
   installFilters(fastify, proxy.chains, proxy.debug)
   if (mayHaveOutsiders(proxy)) fastify.addHook('preHandler', outsiderHook)
-  await declareEndpoints(proxy, runtime)
+  await declareEndpoints(proxy, runtime, runtime.routes.plugins)
   const checkNeighbours = watchLateNeighbours(runtime)
   fastify.addHook('onReady', async () => {
     runtime.routes.locate()

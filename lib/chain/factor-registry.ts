@@ -7,6 +7,7 @@ import type { Account } from '../accounts/accounts.js'
 import type { Markup } from '../http/pages/html.js'
 import type { Exchange } from './exchange.js'
 import type { FilterChain } from './filter-chain.js'
+import type { Runtime } from './runtime.js'
 
 /** Someone who is asked for a further proof. */
 export interface Claimant {
@@ -104,4 +105,11 @@ export class FactorRegistry {
     const methods = this.methodsOn(exchange.chain)
     return (await Promise.all(methods.map((method) => method.availableTo(claimant, exchange)))).flat()
   }
+}
+
+const registries = new WeakMap<Runtime, FactorRegistry>()
+
+export function factorsOf (runtime: Runtime): FactorRegistry {
+  if (!registries.has(runtime)) registries.set(runtime, new FactorRegistry())
+  return registries.get(runtime) as FactorRegistry
 }

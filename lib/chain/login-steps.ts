@@ -5,7 +5,6 @@ import type { LoginGate, LoginOutcome, LoginPipeline, Mechanism } from '../../ty
 import type { AccountKey } from '../accounts/store/store.js'
 import type { Origin } from '../sessions/sources.js'
 import type { ContributionList } from './contributions.js'
-import type { Exchange } from './exchange.js'
 
 /** Credentials that can be guessed, for one name. */
 export interface Guess {
@@ -58,9 +57,9 @@ export interface ChainLogin extends LoginPipeline {
    */
   signInCached (request: FastifyRequest, mechanism: Mechanism, user: UserAuthentication): Awaitable<unknown>
   /** The request may be another chain's. */
-  awaitedLogin (exchange: Exchange): Promise<AwaitedLogin | undefined>
-  /** Adds to the login of a user whom `keptUser` gave. The session gets a new id. */
-  stepUp (exchange: Exchange, user: UserAuthentication, proof: StepUpProof): Promise<UserAuthentication>
+  awaitedLogin (request: FastifyRequest): Promise<AwaitedLogin | undefined>
+  /** Adds to the login of a user whom `signedInClaimant` gave. The session gets a new id. */
+  stepUp (request: FastifyRequest, user: UserAuthentication, proof: StepUpProof): Promise<UserAuthentication>
   /** Whether a logout would have anything to do, for a request whose session has no login. */
   hasMoreToEnd (request: FastifyRequest): boolean
   /** `user` is for a session whose login no longer counts. */

@@ -13,7 +13,6 @@ import type { Secrets } from '../sessions/secrets.js'
 import type { SourceRegistry } from '../sessions/sources.js'
 import type { Store } from '../stores/store.js'
 import type { InTime } from '../support/time-limit.js'
-import type { FactorRegistry } from './factor-registry.js'
 import type { FilterChain } from './filter-chain.js'
 
 /**
@@ -33,7 +32,6 @@ export interface Runtime {
   readonly secrets: Secrets
   readonly sources: SourceRegistry
   readonly accounts: Accounts
-  readonly factors: FactorRegistry
   /** Those that are built so far, in order. */
   readonly chains: FilterChain[]
   readonly isStoreShared: boolean

@@ -5,9 +5,9 @@ import { isSignedIn } from '../authentication/authentication.js'
 import { isProved, type ProofRule } from '../authorization/proof-rule.js'
 import { stepUpRequired } from '../authorization/step-up.js'
 import type { Exchange } from '../chain/exchange.js'
-import type { Claimant } from '../chain/factor-registry.js'
+import { type Claimant, factorsOf } from '../chain/factor-registry.js'
 import { AuthenticationError, RequestError } from '../errors/refusals.js'
-import { keptUser } from './kept-user.js'
+import { signedInClaimant } from './kept-user.js'
 import { destinationOf } from './second-factor.js'
 
 const FRESH_SECONDS = 300
@@ -24,10 +24,8 @@ export const noAccount = (): RequestError => new RequestError(
 
 /** The signed-in user and their account. A stranger is asked to sign in. */
 export async function accountOwner (exchange: Exchange): Promise<AccountOwner> {
-  const { request, chain, runtime } = exchange
-  if (!isSignedIn(request.authentication) || !chain) throw new AuthenticationError()
-  const user = keptUser(exchange)
-  const account = user && await runtime.accounts.of(user, chain)
+  if (!isSignedIn(exchange.request.authentication)) throw new AuthenticationError()
+  const { user, account } = await signedInClaimant(exchange) ?? {}
   if (!user || !account || account.standing === 'doubtful') throw noAccount()
   return { user, account }
 }
@@ -39,7 +37,7 @@ export const ruleForChanges = (existing: readonly Factor[]): ProofRule =>
 /** Like `accountOwner`, but asks for a step-up where the rule is not met. A browser then comes back to `page`. */
 export async function ownerWhoMayChange (exchange: Exchange, page: string): Promise<AccountOwner> {
   const owner = await accountOwner(exchange)
-  const existing = await exchange.runtime.factors.availableTo(owner, exchange)
+  const existing = await factorsOf(exchange.runtime).availableTo(owner, exchange)
   // The last recovery code is gone once it is used, and its user is about to replace what they lost.
   const usedCode = existing.length > 0 && owner.user.factors?.recoveryCode !== undefined
   const rule = ruleForChanges(usedCode ? [...new Set<Factor>([...existing, 'recoveryCode'])] : existing)

@@ -2,6 +2,7 @@ import type { UserAuthentication } from '../../types/authentication.js'
 import { isSignedIn, provenanceOf, toAuthentication, vouch } from '../authentication/authentication.js'
 import { combinedProofs } from '../authentication/factors.js'
 import type { Exchange } from '../chain/exchange.js'
+import type { Claimant } from '../chain/factor-registry.js'
 import { isUserService, originOf } from '../sessions/sources.js'
 import { accountOf } from '../stores/session-id.js'
 
@@ -9,7 +10,7 @@ import { accountOf } from '../stores/session-id.js'
  * The request's user, if their login lasts beyond it and can so take a further proof.
  * What the login record knows of their source is theirs again.
  */
-export function keptUser (exchange: Exchange): UserAuthentication | undefined {
+function keptUser (exchange: Exchange): UserAuthentication | undefined {
   const { request: { authentication }, sessionUser, session, chain, runtime: { sources } } = exchange
   if (!isSignedIn(authentication) || exchange.owner) return undefined
   if (chain?.policy.loginStorage === 'repository') {
@@ -31,6 +32,13 @@ export function keptUser (exchange: Exchange): UserAuthentication | undefined {
     link,
     continues: login
   })
+}
+
+/** That user, with their account. */
+export async function signedInClaimant (exchange: Exchange): Promise<Claimant | undefined> {
+  const { chain, runtime } = exchange
+  const user = keptUser(exchange)
+  return user && chain && { user, account: await runtime.accounts.of(user, chain) }
 }
 
 /** Ask before the step-up, which uses the note up. */

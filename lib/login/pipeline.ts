@@ -12,7 +12,7 @@ import { ContributionList, type OnWithdrawal } from '../chain/contributions.js'
 import { type Exchange, exchangeOf, findExchange } from '../chain/exchange.js'
 import { asFailedLogin } from '../chain/failed-logins.js'
 import type { FilterChain } from '../chain/filter-chain.js'
-import type { AwaitedLogin, ChainLogin, DisplaceStep, Throttle } from '../chain/login-steps.js'
+import type { AwaitedLogin, ChainLogin, DisplaceStep, StepUpProof, Throttle } from '../chain/login-steps.js'
 import { ConfigurationError, invalidOption } from '../errors/configuration.js'
 import { asSecurityError, AuthenticationError, type SecurityError } from '../errors/refusals.js'
 import { isHandedOver } from '../http/upgrades.js'
@@ -133,11 +133,12 @@ export class Pipeline implements ChainLogin {
     return await this.#run(exchange, { mechanism, username, claim, secrets, firstGate: place + 1 })
   }
 
-  async awaitedLogin (exchange: Exchange): Promise<AwaitedLogin | undefined> {
+  async awaitedLogin (request: FastifyRequest): Promise<AwaitedLogin | undefined> {
+    const exchange = exchangeOf(request)
     const held = await findHeldLogin(exchange, this.#own, SECOND_FACTOR)
     if (!held) return undefined
     const { mechanism, authentication: user } = held
-    const secrets = (): string[] => secretsOfRequest(exchange.request)
+    const secrets = (): string[] => secretsOfRequest(request)
     const run = { mechanism, username: user.name, secrets, firstGate: SECOND_FACTOR + 1 }
     return {
       user,
@@ -146,9 +147,10 @@ export class Pipeline implements ChainLogin {
     }
   }
 
-  stepUp (...[exchange, user, proof]: Parameters<ChainLogin['stepUp']>): Promise<UserAuthentication> {
+  stepUp (request: FastifyRequest, user: UserAuthentication, proof: StepUpProof): Promise<UserAuthentication> {
+    const exchange = exchangeOf(request)
     const claim = (): Promise<Claim> => stepUpClaim(exchange, user, proof, this.#verifier)
-    const secrets = (): string[] => secretsOfRequest(exchange.request)
+    const secrets = (): string[] => secretsOfRequest(request)
     return this.#run(exchange, { mechanism: STEP_UP, username: user.name, claim, secrets })
   }
 

@@ -3,7 +3,7 @@ import type { Factor, UserAuthentication } from '../../types/authentication.js'
 import { badCredentials } from '../authentication/failures.js'
 import { ownAnswerOf } from '../chain/answers.js'
 import type { Exchange } from '../chain/exchange.js'
-import type { Claimant, FormTarget } from '../chain/factor-registry.js'
+import { type Claimant, factorsOf, type FormTarget } from '../chain/factor-registry.js'
 import { toldOf } from '../chain/failed-logins.js'
 import type { Proved } from '../chain/login-steps.js'
 import { AuthenticationError, RequestError } from '../errors/refusals.js'
@@ -21,7 +21,7 @@ export const hasFlag = ({ request }: Exchange, flag: string): boolean =>
 
 /** A form for each method that can give one of the factors. */
 export function proofForms (exchange: Exchange, claimant: Claimant, target: FormTarget): Markup[] {
-  return exchange.runtime.factors
+  return factorsOf(exchange.runtime)
     .methodsOn(exchange.chain)
     .filter(({ factors }) => factors.some((factor) => target.factors.includes(factor)))
     .map((method, index) => method.form({ ...target, isFirst: target.isFirst && index === 0 }, claimant, exchange))
@@ -29,7 +29,7 @@ export function proofForms (exchange: Exchange, claimant: Claimant, target: Form
 
 /** Checks the second factor in the request's body. */
 export async function checkPresented (exchange: Exchange, claimant: Claimant): Promise<Proved> {
-  const { factors } = exchange.runtime
+  const factors = factorsOf(exchange.runtime)
   const method = factors.methodsOn(exchange.chain).find((each) => each.isPresented(exchange))
   const proofs = await method?.check(claimant, exchange)
   if (!proofs) throw badCredentials()
@@ -39,7 +39,7 @@ export async function checkPresented (exchange: Exchange, claimant: Claimant): P
 
 /** The first kind that could give one of the factors. */
 export const enrolUrlFor = ({ runtime, chain }: Exchange, wanted: readonly Factor[]): string | undefined =>
-  runtime.factors.methodsOn(chain).find(({ factors }) => factors.some((factor) => wanted.includes(factor)))?.enrolUrl
+  factorsOf(runtime).methodsOn(chain).find(({ factors }) => factors.some((factor) => wanted.includes(factor)))?.enrolUrl
 
 export interface ProofAnswers {
   /** The page that asked for the proof. */

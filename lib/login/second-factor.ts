@@ -1,7 +1,7 @@
 // A login that waits for its second factor. It may have begun on any chain, and goes on in that chain's pipeline.
 import type { UserAuthentication } from '../../types/authentication.js'
 import type { Exchange } from '../chain/exchange.js'
-import type { Claimant } from '../chain/factor-registry.js'
+import { type Claimant, factorsOf } from '../chain/factor-registry.js'
 import type { AwaitedLogin } from '../chain/login-steps.js'
 import { isLocalUrl } from '../http/urls.js'
 import { answersOf, loginAnswers } from './answers.js'
@@ -12,10 +12,11 @@ export interface SecondStep extends Claimant, Pick<AwaitedLogin, 'finish'> {
 }
 
 export async function findSecondStep (exchange: Exchange): Promise<SecondStep | undefined> {
-  const { chain: own, session, runtime: { chains, factors, accounts } } = exchange
-  if (!factors.gate || !own || !session?.storedId) return undefined
+  const { chain: own, session, runtime } = exchange
+  const { chains, accounts } = runtime
+  if (!factorsOf(runtime).gate || !own || !session?.storedId) return undefined
   for (const chain of [own, ...chains.filter((other) => other !== own)]) {
-    const awaited = await chain.login.awaitedLogin(exchange)
+    const awaited = await chain.login.awaitedLogin(exchange.request)
     if (!awaited) continue
     const { user, mechanism, finish } = awaited
     const { answers: { startPage: successUrl }, mechanisms: { loginUrl: failureUrl }, requestCache } = own

@@ -1,7 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import type { SecurityPluginConfigurer } from '../../types/configurer.js'
 import { Accounts } from '../accounts/accounts.js'
-import { FactorRegistry } from '../chain/factor-registry.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { SecurityEventBus } from '../events/event-bus.js'
 import { Site } from '../http/site.js'
@@ -67,7 +66,6 @@ export async function createRuntime (
     store,
     isStoreShared,
     accounts: new Accounts(accountSettings, sources, inTime),
-    factors: new FactorRegistry(),
     chains: [],
     logins,
     proofs,

@@ -5,13 +5,14 @@ import { securedMayAskForProof } from '../authorization/secured.js'
 import type { ListedEndpoint } from '../chain/endpoints.js'
 import type { FilterChain } from '../chain/filter-chain.js'
 import type { Route } from '../chain/route.js'
+import type { Runtime } from '../chain/runtime.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { RouteShape } from '../matching/route-shape.js'
 import { comparablePath } from '../matching/routing.js'
-import commonjs from '../support/commonjs.cjs'
 import { isPlainObject } from '../support/plain-data.js'
+import { useOwnParsers } from './endpoint-parsers.js'
 import { coverageOf, type FilterChainProxy } from './filter-chain-proxy.js'
-import type { Application } from './route-table.js'
+import type { PluginOptions } from './plugin-options.js'
 
 interface Declaration {
   readonly method: string
@@ -49,7 +50,11 @@ export const endpointOf = ({ options }: Route): ListedEndpoint | undefined =>
  * Declares the features' endpoints in contexts of our own, where none of the application's schemas,
  * catch-all routes or body parsers apply.
  */
-export async function declareEndpoints (proxy: FilterChainProxy, runtime: Application): Promise<void> {
+export async function declareEndpoints (
+  proxy: FilterChainProxy,
+  runtime: Runtime,
+  plugins: PluginOptions
+): Promise<void> {
   const { fastify, routing } = runtime
   const keyOf = (method: string, path: string): string => `${method} ${comparablePath(path, routing)}`
   const declarations = new Map<string, Declaration>()
@@ -113,7 +118,7 @@ export async function declareEndpoints (proxy: FilterChainProxy, runtime: Applic
 
   fastify.addHook('onRoute', function (options) {
     if (this === handlers) return
-    if (!isAwake && (securedMayAskForProof() || asksForProof(options, runtime.routes.plugins.around(this)))) wake()
+    if (!isAwake && (securedMayAskForProof() || asksForProof(options, plugins.around(this)))) wake()
     const { method: methods, url, constraints = {} } = options
     for (const method of Object.keys(constraints).length > 0 ? [] : [methods].flat()) {
       const { endpoint } = declarations.get(keyOf(method, url)) ?? ownerOfSubpath(method, url) ?? {}
@@ -146,7 +151,7 @@ function expectSoleOwner (endpoint: ListedEndpoint, declared: ListedEndpoint | u
 
 function servedEndpoints (
   proxy: FilterChainProxy,
-  { fastify, routing }: Application,
+  { fastify, routing }: Runtime,
   endpointsOf: (chain: FilterChain) => readonly ListedEndpoint[]
 ): Declaration[] {
   function served (chain: FilterChain, endpoint: ListedEndpoint, method: string): Declaration[] {
@@ -167,25 +172,4 @@ function servedEndpoints (
   return proxy.chains.flatMap((chain) =>
     endpointsOf(chain).flatMap((endpoint) => endpoint.methods.flatMap((method) => served(chain, endpoint, method)))
   )
-}
-
-/**
- * A body that cannot be read is no body: a failed login, and no obstacle to a logout.
- * A parser's error might quote the password.
- */
-async function useOwnParsers (child: FastifyInstance): Promise<void> {
-  child.removeAllContentTypeParsers()
-  await child.register(commonjs.formbody)
-  child.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, _body, done) => done(null, undefined))
-  child.addContentTypeParser('application/json', { parseAs: 'string' }, (_request, body, done) =>
-    done(null, parseJson(String(body)))
-  )
-}
-
-function parseJson (text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return undefined
-  }
 }

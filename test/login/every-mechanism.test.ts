@@ -4,8 +4,9 @@ import { browser } from 'fastify-security/testing'
 import { SignJWT } from 'jose'
 import t from 'tap'
 import { basic, echo, JSON_ONLY, listen, SECRET, start, user, userService } from '../helpers/app.js'
+import { ORIGIN, registerPasskey, signInByPasskey } from '../helpers/authenticator.js'
 import { authority } from '../helpers/certificates.js'
-import { client } from '../helpers/client.js'
+import { client, signedIn } from '../helpers/client.js'
 import { codeOf, enrolled, giveCode, held, postJson } from '../helpers/factors.js'
 import { needs } from '../helpers/programs.js'
 import { scriptedProvider } from '../helpers/scripted-provider.js'
@@ -95,6 +96,17 @@ const MECHANISMS = {
     }
   },
 
+  async webAuthn () {
+    let key
+    return {
+      options: { baseUrl: ORIGIN, accountStore: memoryAccountStore() },
+      configure: (http) => http.formLogin().and().webAuthn(),
+      async prepare (app) { key = await registerPasskey(await signedIn(app)) },
+      // One that verifies its user is two factors by itself.
+      attempt: bySession((visitor) => signInByPasskey(visitor, key, { verifies: false }))
+    }
+  },
+
   preAuthenticated: async () => ({
     whenEnrolled: 'refused',
     configure: (http) => http.preAuthenticated().trustedProxies('127.0.0.1'),
@@ -129,11 +141,12 @@ function refuse () {
 
 for (const [name, describe] of Object.entries(MECHANISMS)) {
   t.test(`${name} goes through the pipeline`, name === 'x509' ? needs('openssl') : {}, async (t) => {
-    const { configure, prepare, attempt, fastify, isLocal = true } = await describe(t)
+    const { configure, prepare, attempt, fastify, options, isLocal = true } = await describe(t)
     const users = userService(user('alice'))
     const behaviour = {}
     const seen = []
     const app = await start(t, {
+      ...options,
       authentication: (auth) => auth.userDetailsService(users),
       hooks: {
         onAuthenticationSuccess: ({ mechanism }) => seen.push(`success ${mechanism}`),

@@ -102,7 +102,9 @@ t.test('requiredFor() is met by a passkey', async (t) => {
   t.equal((await postJson(browser, '/webauthn/register/options')).statusCode, 401, 'nor a passkey')
   t.equal((await signInByPasskey(browser, key, UNVERIFIED)).statusCode, 200)
   t.equal((await signInByPasskey(client(app), key)).statusCode, 200)
-  t.strictSame(outcome(await signInByPasskey(client(app), key, UNVERIFIED)), HELD)
+  const finder = client(app)
+  t.equal((await signInByPasskey(finder, key, UNVERIFIED)).json().code, 'FST_SEC_BAD_CREDENTIALS')
+  t.equal((await postJson(finder, '/account/totp')).statusCode, 401, 'nor does the key alone')
 })
 
 t.test('a passkey works while codes are refused, and clears their count, but not as a first factor', async (t) => {

@@ -1,7 +1,6 @@
-import type { Awaitable } from '../../../types/common.js'
 import type { ChainBuilder } from '../../chain/chain-builder.js'
-import type { Exchange } from '../../chain/exchange.js'
-import { ownHandler } from '../../chain/own-handler.js'
+import { factorsOf } from '../../chain/factor-registry.js'
+import { ownEndpoint } from '../../chain/own-endpoints.js'
 import { invalidOption } from '../../errors/configuration.js'
 import { expectPlainPath } from '../../http/urls.js'
 import { expectSessions } from '../../login/options.js'
@@ -67,7 +66,7 @@ export class MultiFactorConfigurer {
   async configure (http: ChainBuilder): Promise<void> {
     expectSessions(http, 'multiFactor()')
     const totp = await loadTotp()
-    const { factors } = http.runtime
+    const factors = factorsOf(http.runtime)
     const gate = factors.gate instanceof Gate ? factors.gate : new Gate(http.runtime)
     factors.gate = gate
     gate.install({ http, settings: this.#settings })
@@ -79,30 +78,21 @@ export class MultiFactorConfigurer {
 function addEndpoints ({ seams: { endpoints } }: ChainBuilder, totp: Totp, settings: MultiFactorSettings): void {
   const { secondFactorUrl, totpUrl, recoveryCodesUrl, requiredFor } = settings
   const enrolment = new Enrolment(totp, settings)
-
-  const adding = (role: string, option: string, needsLogin: boolean) =>
-    (method: string, path: string, answer: (exchange: Exchange) => Awaitable<void>): void => endpoints.add({
-      role,
-      label: `${option} of multiFactor()`,
-      remedy: `remove the route, or move the endpoint with multiFactor().${option}().`,
-      methods: [method],
-      path,
-      // The chain's rules may ask for the very factor that is given or added here.
-      open: true,
-      needsLogin,
-      handle: ownHandler(answer)
-    })
-
-  const addStep = adding('secondFactor', 'secondFactorUrl', false)
-  addStep('GET', secondFactorUrl, (exchange) => showSecondStep(exchange, settings))
-  addStep('POST', secondFactorUrl, (exchange) => takeSecondStep(exchange, settings))
-
-  const addEnrolment = adding('totp', 'totpUrl', requiredFor.length === 0)
-  addEnrolment('GET', totpUrl, async (exchange) => await showOverview(exchange, settings, await heldEnrollee(exchange)))
-  addEnrolment('POST', totpUrl, (exchange) => enrolment.begin(exchange))
-  addEnrolment('POST', confirmUrlOf(settings), (exchange) => enrolment.confirm(exchange))
-  adding('totp', 'totpUrl', true)('POST', removeUrlOf(settings), (exchange) => removeApp(exchange, settings))
-  const addRenewal = adding('recoveryCodes', 'recoveryCodesUrl', true)
-  addRenewal('POST', recoveryCodesUrl, (exchange) => renewRecoveryCodes(exchange, settings))
+  const feature = 'multiFactor()'
+  const step = { feature, role: 'secondFactor', option: 'secondFactorUrl' }
+  const app = { feature, role: 'totp', option: 'totpUrl', needsLogin: true }
+  // Whoever must enrol is not signed in yet.
+  const newApp = { ...app, needsLogin: requiredFor.length === 0 }
+  const codes = { ...app, role: 'recoveryCodes', option: 'recoveryCodesUrl' }
+  for (const endpoint of [
+    ownEndpoint(step, 'GET', secondFactorUrl, (exchange) => showSecondStep(exchange, settings)),
+    ownEndpoint(step, 'POST', secondFactorUrl, (exchange) => takeSecondStep(exchange, settings)),
+    ownEndpoint(newApp, 'GET', totpUrl, async (exchange) =>
+      await showOverview(exchange, settings, await heldEnrollee(exchange))),
+    ownEndpoint(newApp, 'POST', totpUrl, (exchange) => enrolment.begin(exchange)),
+    ownEndpoint(newApp, 'POST', confirmUrlOf(settings), (exchange) => enrolment.confirm(exchange)),
+    ownEndpoint(app, 'POST', removeUrlOf(settings), (exchange) => removeApp(exchange, settings)),
+    ownEndpoint(codes, 'POST', recoveryCodesUrl, (exchange) => renewRecoveryCodes(exchange, settings))
+  ]) endpoints.add(endpoint)
   endpoints.wake({ isNeeded: true })
 }

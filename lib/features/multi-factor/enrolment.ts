@@ -7,6 +7,7 @@ import { provedNow } from '../../authentication/factors.js'
 import { isProved } from '../../authorization/proof-rule.js'
 import { ownAnswerOf } from '../../chain/answers.js'
 import type { Exchange } from '../../chain/exchange.js'
+import { factorsOf } from '../../chain/factor-registry.js'
 import type { FilterChain } from '../../chain/filter-chain.js'
 import type { ProofCheck } from '../../chain/login-steps.js'
 import { AuthenticationError, RequestError } from '../../errors/refusals.js'
@@ -42,7 +43,7 @@ export async function heldEnrollee (exchange: Exchange): Promise<Enrollee | unde
   const step = await findSecondStep(exchange)
   if (!step) return undefined
   const { user, account, finish } = step
-  const existing = await exchange.runtime.factors.availableTo(step, exchange)
+  const existing = await factorsOf(exchange.runtime).availableTo(step, exchange)
   // A new login at a provider would bring the same `auth_time` or none, and lead back here. The hold bounds its age.
   const isRecent = user.factors?.provider !== undefined || isProved(ruleForChanges([]), user)
   if (existing.length > 0 || !isRecent) throw new AuthenticationError()
@@ -97,7 +98,7 @@ export class Enrolment {
     if (held) return held
     const owner = await ownerWhoMayChange(exchange, this.#settings.totpUrl)
     const { login } = exchange.chain as FilterChain
-    return { ...owner, prove: (check) => login.stepUp(exchange, owner.user, { check }) }
+    return { ...owner, prove: (check) => login.stepUp(exchange.request, owner.user, { check }) }
   }
 
   #show (exchange: Exchange, { user }: Enrollee, secret: string, error?: string): void {

@@ -1,4 +1,4 @@
-import type { Factor, UserAuthentication } from '../../../types/authentication.js'
+import type { UserAuthentication } from '../../../types/authentication.js'
 import type { Account } from '../../accounts/accounts.js'
 import { FACTOR_RECORD, type FactorRecord, factorRecordOf } from '../../accounts/factor-record.js'
 import type { AccountKey } from '../../accounts/store/store.js'
@@ -6,7 +6,7 @@ import { erased, type Provenance, provenanceOf, vouch } from '../../authenticati
 import { badCredentials } from '../../authentication/failures.js'
 import { builtChainOf, type ChainBuilder } from '../../chain/chain-builder.js'
 import type { Exchange } from '../../chain/exchange.js'
-import type { GatedLogin, Hold, SecondFactorGate } from '../../chain/factor-registry.js'
+import { factorsOf, type GatedLogin, type Hold, type SecondFactorGate } from '../../chain/factor-registry.js'
 import type { FilterChain } from '../../chain/filter-chain.js'
 import type { Runtime } from '../../chain/runtime.js'
 import { askForSecondFactor } from './second-step.js'
@@ -37,8 +37,7 @@ export class Gate implements SecondFactorGate {
 
   async decide (login: GatedLogin, exchange: Exchange): Promise<Hold | undefined> {
     const { user, mechanism, chain } = login
-    const { accounts, factors } = this.#runtime
-    const account = await accounts.of(user, chain)
+    const account = await this.#runtime.accounts.of(user, chain)
     if (!account || provenanceOf(user)?.hasPassedSecondFactor) return undefined
 
     const installations = this.#installationsFor(account, chain)
@@ -52,7 +51,7 @@ export class Gate implements SecondFactorGate {
       return undefined
     }
     const canGoOn = mechanism.keeps === 'session' && !mechanism.isAutomatic
-    const methods: Factor[] = canGoOn ? await factors.availableTo({ user, account }, exchange) : []
+    const methods = canGoOn ? await factorsOf(this.#runtime).availableTo({ user, account }, exchange) : []
     // Their only second factor was the first. To let them enrol would let in whoever has found that key.
     if (methods.length === 0 && provenanceOf(user)?.firstPasskey !== undefined) throw badCredentials()
     return { methods, answer: (held) => askForSecondFactor(held, methods, settings) }

@@ -1,6 +1,7 @@
 // What a signed-in user does with their codes, apart from adding an app.
 import { FACTOR_RECORD, type FactorRecord, factorRecordOf } from '../../accounts/factor-record.js'
 import type { Exchange } from '../../chain/exchange.js'
+import { factorsOf } from '../../chain/factor-registry.js'
 import { RequestError } from '../../errors/refusals.js'
 import { sendJson, sendPage } from '../../http/send.js'
 import { withFlag } from '../../http/urls.js'
@@ -46,12 +47,12 @@ export async function removeApp (exchange: Exchange, settings: MultiFactorSettin
 }
 
 export async function renewRecoveryCodes (exchange: Exchange, settings: MultiFactorSettings): Promise<void> {
-  const { accounts, factors, events } = exchange.runtime
+  const { accounts, events } = exchange.runtime
   const owner = await ownerWhoMayChange(exchange, settings.totpUrl)
   const { account } = owner
   const { totp: judged } = factorRecordOf(account)
   const codes = newRecoveryCodes()
-  const hasFactor = (await factors.availableTo(owner, exchange)).length > 0
+  const hasFactor = (await factorsOf(exchange.runtime).availableTo(owner, exchange)).length > 0
   const isRenewed = hasFactor && await accounts.facts.change(account, FACTOR_RECORD, (record: FactorRecord = {}) =>
     record.totp?.createdAt === judged?.createdAt
       ? { next: { ...record, recoveryCodes: codes.map(digestOfCode) }, result: true }

@@ -1,6 +1,7 @@
 // The page and the endpoint at which a held login gives its second factor.
 import type { Factor } from '../../../types/authentication.js'
 import type { Exchange } from '../../chain/exchange.js'
+import { factorsOf } from '../../chain/factor-registry.js'
 import { sendRefusal } from '../../chain/send-refusal.js'
 import { bodyField } from '../../http/body.js'
 import { isTicked } from '../../http/pages/forms.js'
@@ -44,8 +45,8 @@ async function show (
   settings: MultiFactorSettings,
   { statusCode, error }: { statusCode: number, error: string | false }
 ): Promise<void> {
-  const { reply, chain, runtime: { site, factors } } = exchange
-  const methods = await factors.availableTo(step, exchange)
+  const { reply, chain, runtime: { site } } = exchange
+  const methods = await factorsOf(exchange.runtime).availableTo(step, exchange)
   if (methods.length === 0 || isScriptedLogin(exchange)) return askForSecondFactor(exchange, methods, settings)
   const forms = proofForms(exchange, step, {
     action: site.publicUrl(settings.secondFactorUrl),

@@ -1,6 +1,7 @@
 import type { EntryPoint, Mechanism } from '../../../types/login.js'
 import type { ChainBuilder } from '../../chain/chain-builder.js'
 import { exchangeOf } from '../../chain/exchange.js'
+import { factorsOf } from '../../chain/factor-registry.js'
 import { requestCacheOf } from '../../chain/request-cache.js'
 import { SECURITY_CONTEXT_REPOSITORY } from '../../chain/shared-objects.js'
 import { invalidOption } from '../../errors/configuration.js'
@@ -79,7 +80,7 @@ export class OpenIdWiring {
     const { providerLogout } = settings
     const returnTo = providerLogout && (providerLogout.returnTo ?? withFlag(http.seams.mechanisms.loginUrl, 'logout'))
     this.#sessions = linkedSessions(providers, context, returnTo)
-    http.runtime.factors.providers.push(...providers.map((provider) => stepUpAt(provider, context)))
+    factorsOf(http.runtime).providers.push(...providers.map((provider) => stepUpAt(provider, context)))
     http.addFilter(openidLoginFilter(providers, context, routing))
   }
 

@@ -9,6 +9,7 @@ import { statusFailure } from '../../authentication/failures.js'
 import { passwordOf } from '../../authentication/stored-password.js'
 import { loadUser } from '../../authentication/users/load-user.js'
 import { type Exchange, exchangeOf } from '../../chain/exchange.js'
+import { factorsOf } from '../../chain/factor-registry.js'
 import type { FilterChain } from '../../chain/filter-chain.js'
 import type { DisplaceStep } from '../../chain/login-steps.js'
 import type { Runtime } from '../../chain/runtime.js'
@@ -197,7 +198,8 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
       if (provenanceOf(authentication)?.link) return await forgetUnless(request, reply, undefined)
       const fields = isAskedFor(request, authentication) ? await issue(authentication) : undefined
       if (fields) {
-        await runtime.factors.gate?.noteRemembered(authentication, chain(), digestOf(tokens.constantOf(fields) ?? ''))
+        const cookie = digestOf(tokens.constantOf(fields) ?? '')
+        await factorsOf(runtime).gate?.noteRemembered(authentication, chain(), cookie)
         await discardAll(request)
         return write(reply, fields)
       }

@@ -9,7 +9,8 @@ import { wantsHtml } from '../../http/clients.js'
 import { type Refusal, sendJson, STEP_UP_REQUIRED } from '../../http/send.js'
 import { isLocalUrl } from '../../http/urls.js'
 import { askToSignIn, isScriptedLogin } from '../../login/answers.js'
-import { type Choices, choicesOf, claimantOf } from './choices.js'
+import { signedInClaimant } from '../../login/kept-user.js'
+import { type Choices, choicesOf } from './choices.js'
 
 export const CONFIRM_ROLE = 'stepUp'
 
@@ -116,7 +117,7 @@ export function leadToEnrol (exchange: Exchange, { enrolUrl }: Choices, returnTo
 export async function askForProof (exchange: Exchange, { rules, returnTo: given }: StepUpDemand): Promise<void> {
   const { request, reply, chain, session, runtime: { site } } = exchange
   reply.header('cache-control', 'no-store')
-  const claimant = await claimantOf(exchange)
+  const claimant = await signedInClaimant(exchange)
   if (!claimant || !chain) return refuseWithoutSession(exchange, rules)
 
   const choices = await choicesOf(exchange, claimant, rules)

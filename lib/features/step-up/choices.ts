@@ -6,9 +6,7 @@ import { passwordOf } from '../../authentication/stored-password.js'
 import { loadUser } from '../../authentication/users/load-user.js'
 import { helpfulFactors, type ProofRule } from '../../authorization/proof-rule.js'
 import type { Exchange } from '../../chain/exchange.js'
-import type { Claimant, ProviderStepUp } from '../../chain/factor-registry.js'
-import type { FilterChain } from '../../chain/filter-chain.js'
-import { keptUser } from '../../login/kept-user.js'
+import { type Claimant, factorsOf, type ProviderStepUp } from '../../chain/factor-registry.js'
 import { enrolUrlFor } from '../../login/proof-pages.js'
 
 export interface Choices {
@@ -20,12 +18,6 @@ export interface Choices {
   readonly enrolUrl: string | undefined
   /** Whether the user needs a second factor, and has one. */
   readonly hasSecondFactor: boolean
-}
-
-/** Missing for a login that lasts for one request, and so can take no further proof. */
-export async function claimantOf (exchange: Exchange): Promise<Claimant | undefined> {
-  const user = keptUser(exchange)
-  return user && { user, account: await exchange.runtime.accounts.of(user, exchange.chain as FilterChain) }
 }
 
 async function hasPassword ({ chain, runtime }: Exchange, { user }: Claimant): Promise<boolean> {
@@ -44,7 +36,7 @@ export async function choicesOf (
   claimant: Claimant,
   rules: readonly ProofRule[]
 ): Promise<Choices> {
-  const { factors } = exchange.runtime
+  const factors = factorsOf(exchange.runtime)
   const { user, account } = claimant
   const helpful = rules.flatMap((rule) => helpfulFactors(rule, user))
   const helps = (factor: Factor): boolean => helpful.length === 0 || helpful.includes(factor)

@@ -1,6 +1,6 @@
 import type { ChainBuilder } from '../../chain/chain-builder.js'
 import { exchangeOf } from '../../chain/exchange.js'
-import { ownHandler } from '../../chain/own-handler.js'
+import { ownHandler } from '../../chain/own-endpoints.js'
 import { expectPlainPath } from '../../http/urls.js'
 import { askForProof, CONFIRM_ROLE } from './ask.js'
 import { showConfirmation, takeConfirmation } from './confirm.js'

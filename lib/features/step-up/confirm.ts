@@ -4,7 +4,7 @@ import { isSignedIn } from '../../authentication/authentication.js'
 import type { ProofRule } from '../../authorization/proof-rule.js'
 import type { StepUpDemand } from '../../authorization/step-up.js'
 import type { Exchange } from '../../chain/exchange.js'
-import type { Claimant } from '../../chain/factor-registry.js'
+import { type Claimant, factorsOf } from '../../chain/factor-registry.js'
 import type { FilterChain } from '../../chain/filter-chain.js'
 import { sendRefusal } from '../../chain/send-refusal.js'
 import { AccessDeniedError, AuthenticationError } from '../../errors/refusals.js'
@@ -12,10 +12,10 @@ import { bodyField } from '../../http/body.js'
 import { sendJson, sendPage } from '../../http/send.js'
 import { withFlag } from '../../http/urls.js'
 import { isScriptedLogin } from '../../login/answers.js'
-import { destinationAfterStepUp } from '../../login/kept-user.js'
+import { destinationAfterStepUp, signedInClaimant } from '../../login/kept-user.js'
 import { answerProof, checkPresented, hasFlag, proofForms, tokenFieldFor } from '../../login/proof-pages.js'
 import { CANNOT_PROVE, CONFIRM_ROLE, leadToEnrol, sendToProvider } from './ask.js'
-import { choicesOf, claimantOf } from './choices.js'
+import { choicesOf } from './choices.js'
 import { confirmPage, PASSWORD, passwordForm } from './pages.js'
 
 /** The link that leads to the provider. A form could not, under a policy's `form-action`. */
@@ -23,7 +23,7 @@ const TO_PROVIDER = 'provider'
 
 async function expectClaimant (exchange: Exchange): Promise<Claimant> {
   if (!isSignedIn(exchange.request.authentication)) throw new AuthenticationError()
-  const claimant = await claimantOf(exchange)
+  const claimant = await signedInClaimant(exchange)
   if (!claimant) throw new AccessDeniedError()
   return claimant
 }
@@ -66,13 +66,13 @@ export async function showConfirmation (exchange: Exchange): Promise<void> {
 
 /** One request may bring both a password and a second factor. */
 async function prove (exchange: Exchange, claimant: Claimant): Promise<UserAuthentication> {
-  const { request, runtime: { factors } } = exchange
+  const { request, runtime } = exchange
   const { login } = exchange.chain as FilterChain
   const password = bodyField(request, PASSWORD)
-  const hasSecond = factors.methodsOn(exchange.chain).some((method) => method.isPresented(exchange))
+  const hasSecond = factorsOf(runtime).methodsOn(exchange.chain).some((method) => method.isPresented(exchange))
   const check = hasSecond ? () => checkPresented(exchange, claimant) : undefined
   const hasPassword = password !== undefined && password !== ''
-  return await login.stepUp(exchange, claimant.user, { password: hasPassword ? { value: password } : undefined, check })
+  return await login.stepUp(request, claimant.user, { password: hasPassword ? { value: password } : undefined, check })
 }
 
 export async function takeConfirmation (exchange: Exchange): Promise<void> {

@@ -1,9 +1,9 @@
-import type { Awaitable } from '../../../types/common.js'
-import type { Endpoint, EntryPoint, Mechanism } from '../../../types/login.js'
+import type { EntryPoint, Mechanism } from '../../../types/login.js'
 import { BUILT_IN_ORDER } from '../../builder/configurer.js'
 import { builtChainOf, type ChainBuilder } from '../../chain/chain-builder.js'
 import type { Exchange } from '../../chain/exchange.js'
-import { ownHandler } from '../../chain/own-handler.js'
+import { factorsOf } from '../../chain/factor-registry.js'
+import { ownEndpoint } from '../../chain/own-endpoints.js'
 import { ConfigurationError } from '../../errors/configuration.js'
 import { bodyField } from '../../http/body.js'
 import { PASSKEY_SCRIPT } from '../../http/pages/passkey-script.js'
@@ -103,7 +103,7 @@ export class WebAuthnConfigurer {
     const ceremonies = await loadCeremonies(relyingPartyOf(this.#settings, runtime))
     expectSessions(http, 'webAuthn()')
     runtime.accounts.neededBy('webAuthn()', { passkeys: true, whenOpen: () => expectUserService(http) })
-    runtime.factors.addMethod(passkeyMethod(http, ceremonies, this.#settings))
+    factorsOf(runtime).addMethod(passkeyMethod(http, ceremonies, this.#settings))
 
     const signIn = new PasskeySignIn(ceremonies, mechanism, this.#login.configure(http, mechanism))
     addEndpoints(http, this.#settings, signIn, new Registration(ceremonies, this.#settings))
@@ -129,40 +129,29 @@ function addEndpoints (
   signIn: PasskeySignIn,
   registration: Registration
 ): void {
-  const adding = (role: string, option: string, needsLogin: boolean) =>
-    (method: string, path: string, answer: (exchange: Exchange) => Awaitable<void>, more?: Partial<Endpoint>): void =>
-      endpoints.add({
-        role,
-        label: `${option} of webAuthn()`,
-        remedy: `remove the route, or move the endpoint with webAuthn().${option}().`,
-        methods: [method],
-        path,
-        // The chain's rules may ask for the very factor that is given or added here.
-        open: true,
-        needsLogin,
-        handle: ownHandler(answer),
-        ...more
-      })
-
-  const { registrationUrl, authenticationOptionsUrl, loginProcessingUrl } = settings
-  const addOptions = adding('passkeyOptions', 'authenticationOptionsUrl', false)
-  addOptions('POST', authenticationOptionsUrl, (exchange) => signIn.sendOptions(exchange))
-  const addLogin = adding('passkeyLogin', 'loginProcessingUrl', false)
-  addLogin('POST', loginProcessingUrl, (exchange) => signIn.take(exchange))
-  addLogin('GET', scriptUrlOf(settings), sendScript, { isOptional: true })
-
-  const add = adding('passkeys', 'registrationUrl', true)
-  if (settings.hasRegistrationPage) {
-    const remedy = 'remove the route, or call webAuthn().disableDefaultRegistrationPage().'
-    add('GET', registrationUrl, (exchange) => registration.show(exchange), { remedy })
+  const { registrationUrl, authenticationOptionsUrl, loginProcessingUrl, hasRegistrationPage } = settings
+  const feature = 'webAuthn()'
+  const options = { feature, role: 'passkeyOptions', option: 'authenticationOptionsUrl' }
+  const login = { feature, role: 'passkeyLogin', option: 'loginProcessingUrl' }
+  const own = { feature, role: 'passkeys', option: 'registrationUrl', needsLogin: true }
+  const page = {
+    ...ownEndpoint(own, 'GET', registrationUrl, (exchange) => registration.show(exchange)),
+    remedy: 'remove the route, or call webAuthn().disableDefaultRegistrationPage().'
   }
-  add('POST', registrationUrl, (exchange) => registration.add(exchange))
-  add('POST', belowRegistration(settings, 'options'), (exchange) => registration.sendOptions(exchange))
-  add('GET', belowRegistration(settings, 'credentials'), (exchange) => registration.list(exchange))
-  add('POST', belowRegistration(settings, 'rename'), (exchange) => registration.rename(exchange))
-  add('POST', belowRegistration(settings, 'remove'), (exchange) =>
-    registration.remove(exchange, bodyField(exchange.request, 'id')))
-  add('DELETE', registrationUrl, (exchange) =>
-    registration.remove(exchange, memberOf(exchange.request.params, '*')), { isForSubpaths: true })
+  const removeByPath = ownEndpoint(own, 'DELETE', registrationUrl, (exchange) =>
+    registration.remove(exchange, memberOf(exchange.request.params, '*')))
+  for (const endpoint of [
+    ownEndpoint(options, 'POST', authenticationOptionsUrl, (exchange) => signIn.sendOptions(exchange)),
+    ownEndpoint(login, 'POST', loginProcessingUrl, (exchange) => signIn.take(exchange)),
+    { ...ownEndpoint(login, 'GET', scriptUrlOf(settings), sendScript), isOptional: true },
+    ...hasRegistrationPage ? [page] : [],
+    ownEndpoint(own, 'POST', registrationUrl, (exchange) => registration.add(exchange)),
+    ownEndpoint(own, 'POST', belowRegistration(settings, 'options'), (exchange) => registration.sendOptions(exchange)),
+    ownEndpoint(own, 'GET', belowRegistration(settings, 'credentials'), (exchange) => registration.list(exchange)),
+    ownEndpoint(own, 'POST', belowRegistration(settings, 'rename'), (exchange) => registration.rename(exchange)),
+    ownEndpoint(own, 'POST', belowRegistration(settings, 'remove'), (exchange) =>
+      registration.remove(exchange, bodyField(exchange.request, 'id'))),
+    { ...removeByPath, isForSubpaths: true }
+  ]) endpoints.add(endpoint)
   endpoints.wake({ isNeeded: true })
 }

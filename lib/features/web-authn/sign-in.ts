@@ -6,7 +6,7 @@ import { authenticationOfUser, provenanceOf, vouch } from '../../authentication/
 import { badCredentials, statusFailure } from '../../authentication/failures.js'
 import { loadUser } from '../../authentication/users/load-user.js'
 import type { Exchange } from '../../chain/exchange.js'
-import type { Claimant } from '../../chain/factor-registry.js'
+import { type Claimant, factorsOf } from '../../chain/factor-registry.js'
 import type { FilterChain } from '../../chain/filter-chain.js'
 import type { Proved } from '../../chain/login-steps.js'
 import { bodyField } from '../../http/body.js'
@@ -14,16 +14,11 @@ import { isTicked } from '../../http/pages/forms.js'
 import { ANY_ACCOUNT } from '../../http/pages/passkeys.js'
 import { sendJson } from '../../http/send.js'
 import { type LoginAnswers, sendToDestination, tellScriptItsDestination } from '../../login/answers.js'
-import { destinationAfterStepUp, keptUser } from '../../login/kept-user.js'
+import { destinationAfterStepUp, signedInClaimant } from '../../login/kept-user.js'
 import { destinationOf, findSecondStep } from '../../login/second-factor.js'
 import type { Ceremonies } from './ceremonies.js'
 import { isSameAccount, localUserOf } from './owners.js'
 import { furtherPasskeysOf, type Presented, presentedPasskey, proofsOf, wasFirstFactor } from './proof-method.js'
-
-async function signedInClaimant (exchange: Exchange): Promise<Claimant | undefined> {
-  const user = keptUser(exchange)
-  return user && { user, account: await exchange.runtime.accounts.of(user, exchange.chain as FilterChain) }
-}
 
 export class PasskeySignIn {
   readonly #ceremonies: Ceremonies
@@ -59,7 +54,7 @@ export class PasskeySignIn {
       // A remembered user may have been sent to the login page instead.
       const wanted = exchange.session?.notes.stepUp ? destinationAfterStepUp(exchange) : await destinationOf(exchange)
       const check = (): Promise<Proved> => this.#further(exchange, signedIn, presented)
-      const attempt = login.stepUp(exchange, signedIn.user, { check })
+      const attempt = login.stepUp(exchange.request, signedIn.user, { check })
       return await this.#answer(exchange, attempt, () => sendToDestination(exchange, wanted))
     }
 
@@ -79,12 +74,12 @@ export class PasskeySignIn {
   async #further (exchange: Exchange, claimant: Claimant, { assertion, owned }: Presented): Promise<Proved> {
     const asserted = await this.#ceremonies.checkAssertion(exchange, assertion, owned)
     if (!asserted || (wasFirstFactor(claimant, owned.passkey) && !asserted.isUserVerified)) throw badCredentials()
-    if (claimant.account) await exchange.runtime.factors.gate?.noteSuccess(claimant.account)
+    if (claimant.account) await factorsOf(exchange.runtime).gate?.noteSuccess(claimant.account)
     return { proofs: proofsOf(asserted) }
   }
 
   async #userOf (exchange: Exchange, { assertion, owned }: Presented): Promise<UserAuthentication | undefined> {
-    const { accounts, factors, inTime } = exchange.runtime
+    const { accounts, inTime } = exchange.runtime
     const chain = exchange.chain as FilterChain
     const asserted = await this.#ceremonies.checkAssertion(exchange, assertion, owned)
     const local = asserted && await localUserOf(exchange, owned.owner)
@@ -93,7 +88,7 @@ export class PasskeySignIn {
 
     // As a first factor it must not clear the count, or whoever found the key could guess codes without end.
     const isEnough = asserted.isUserVerified || !factorRecordOf(account).totp
-    if (isEnough && !statusFailure(user)) await factors.gate?.noteSuccess(account)
+    if (isEnough && !statusFailure(user)) await factorsOf(exchange.runtime).gate?.noteSuccess(account)
 
     async function confirm (): Promise<boolean> {
       const current = await loadUser(users, lookupName, inTime)
