@@ -10,7 +10,7 @@ import { accountOf } from '../stores/session-id.js'
  * The request's user, if their login lasts beyond it and can so take a further proof.
  * What the login record knows of their source is theirs again.
  */
-function keptUser (exchange: Exchange): UserAuthentication | undefined {
+export function keptUser (exchange: Exchange): UserAuthentication | undefined {
   const { request: { authentication }, sessionUser, session, chain, runtime: { sources } } = exchange
   if (!isSignedIn(authentication) || exchange.owner) return undefined
   if (chain?.policy.loginStorage === 'repository') {

@@ -1,6 +1,7 @@
 // Finds rules that ask for a proof which no feature of the application gives.
 import type { Factor } from '../../types/authentication.js'
 import { describeProofRule, isProved, type ProofRule } from '../authorization/proof-rule.js'
+import { factorsOf } from '../chain/factor-registry.js'
 import type { FilterChain } from '../chain/filter-chain.js'
 import { FILTER_ORDER } from '../chain/filters/filter-order.js'
 import { describeRule } from '../chain/reasons.js'
@@ -39,13 +40,14 @@ const mayProveAnything = ({ mechanisms, holders, filters, policy }: FilterChain)
   holders.some(({ source }) => !isUserService(source)) ||
   filters.some((name) => !FILTER_ORDER.some((builtIn) => builtIn === name))
 
-export function warnOfUnprovableRules (chains: readonly FilterChain[], { routes, factors, events }: Application): void {
+export function warnOfUnprovableRules (chains: readonly FilterChain[], runtime: Application): void {
+  const { routes, events } = runtime
   const mechanisms = chains.flatMap((chain) => chain.mechanisms.all)
   // Without a way to sign in, users come from the application's hooks.
   if (chains.some(mayProveAnything) || mechanisms.every(({ isProgrammatic }) => isProgrammatic)) return
   const available = [
     ...mechanisms.flatMap(({ name }) => FACTORS_BY_MECHANISM.get(name) ?? []),
-    ...factors.methodsOn(undefined).flatMap((method) => method.factors)
+    ...factorsOf(runtime).methodsOn(undefined).flatMap((method) => method.factors)
   ]
   const best = provedForGood(available)
 

@@ -200,18 +200,27 @@ t.test('a mapped user with an app is held whatever the provider says, and then g
   t.strictSame(await factorsOf(browser), ['provider', 'totp'])
 })
 
-t.test('the page of a step-up survives the hold as well', async (t) => {
+t.test('a step-up keeps the second factor and the data of its session, and without one is held', async (t) => {
   const pass = clock(t)
   const customize = (openid) => mapped(openid).defaultSuccessUrl('/home', true)
-  const { provider, go, login } = await setUp(t, { customize, more: withCodes })
-  const browser = await login({ auth_time: ago(0) })
-  const { secret } = await enrol(browser)
+  const { provider, go, login } = await setUp(t, { customize, more: (http) => withCodes(http).trustDevices(1) })
+  const claims = () => ({ auth_time: ago(0), iat: ago(0), exp: ago(-300) })
+  const round = async (browser, url) => await go(browser, provider.authorize(await go(browser, url), claims()))
+  const browser = await login(claims())
+  const { secret, recoveryCodes } = await enrol(browser)
+  await browser.get('/cart?add=tea')
   pass(301)
-  const claims = { auth_time: ago(0), iat: ago(0), exp: ago(-300) }
-  t.equal(await go(browser, provider.authorize(await go(browser, '/fresh'), claims)), '/login/second-factor')
-  t.equal(await browser.whoami(), 401, 'the earlier code does not stand in')
-  t.equal((await browser.post('/login/second-factor', { code: codeOf(secret) })).headers.location, '/fresh')
-  t.strictSame(await passed(browser), Object.keys(RULES))
+  t.equal(await round(browser, '/fresh'), '/fresh')
+  t.strictSame([await factorsOf(browser), (await browser.get('/cart')).json().cart], [['provider', 'totp'], 'tea'])
+
+  const trusted = await login(claims())
+  await trusted.post('/login/second-factor', { code: recoveryCodes[0], trustDevice: 'on' })
+  await trusted.logout()
+  await round(trusted, '/oauth2/authorization/idp')
+  delete trusted.cookies['trusted-device']
+  pass(301)
+  t.equal(await round(trusted, '/fresh'), '/login/second-factor')
+  t.equal((await trusted.post('/login/second-factor', { code: codeOf(secret) })).headers.location, '/fresh')
 })
 
 t.test('a mapped user who must enrol can, though their auth_time is old or missing', async (t) => {

@@ -3,6 +3,7 @@ import type { UserAuthentication } from '../../../types/authentication.js'
 import type { RequestCache } from '../../../types/http.js'
 import type { Verified } from '../../../types/login.js'
 import { isSignedIn, type Provenance, provenanceOf, vouch } from '../../authentication/authentication.js'
+import { SECOND_FACTORS } from '../../authentication/factors.js'
 import type { Exchange } from '../../chain/exchange.js'
 import type { ProviderStepUp } from '../../chain/factor-registry.js'
 import { isScript, wantsHtml } from '../../http/clients.js'
@@ -111,7 +112,9 @@ export async function finishLogin (exchange: Exchange, provider: Provider, conte
     const user = await verify(query, login, provider, context)
     const { returnTo: url, isStepUp = false } = login
     const goesOn = isStepUp && earlier !== undefined && isSamePerson(earlier, user)
-    const provenance = { ...provenanceOf(user) as Provenance, landing: { url, isStepUp, goesOn } }
+    const hasPassedSecondFactor = goesOn && SECOND_FACTORS.some((factor) => earlier.factors?.[factor] !== undefined)
+    const landing = { url, isStepUp, goesOn }
+    const provenance = { ...provenanceOf(user) as Provenance, landing, hasPassedSecondFactor }
     return vouch(goesOn ? withEarlierProofs(earlier, user) : user, provenance)
   })
   await context.answer(exchange, signingIn)
