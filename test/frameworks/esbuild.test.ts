@@ -11,6 +11,7 @@ const SERVER = `
 
   const FEATURES = {
     none () {},
+    factors: (http) => http.multiFactor().and().webAuthn().rpId('app.test').allowedOrigins('https://app.test'),
     jose: (http) => http.oauth2ResourceServer((server) => server.jwt({
       issuer: 'https://issuer.example', audience: 'api', jwksUri: 'https://127.0.0.1:1/keys'
     })),
@@ -70,8 +71,8 @@ t.test('esbuild, with no optional peer', INSTALLED, async (t) => {
 })
 
 t.test('esbuild takes the peers that are installed along', INSTALLED, async (t) => {
-  const run = bundle(t, ['jose', 'kysely', 'ldapts', 'openid-client'])
+  const run = bundle(t, ['jose', 'kysely', 'ldapts', 'openid-client', 'otpauth', 'uqr', '@simplewebauthn/server'])
   for (const file of ['server.cjs', 'server.mjs']) {
-    for (const feature of ['jose', 'ldapts']) t.equal(run(file, feature), 'started', `${file}, ${feature}`)
+    for (const feature of ['jose', 'ldapts', 'factors']) t.equal(run(file, feature), 'started', `${file}, ${feature}`)
   }
 })

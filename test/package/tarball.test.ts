@@ -218,6 +218,8 @@ t.test('a missing optional peer stops start-up, and says what to install', async
       'authentication (auth) { auth.ldapAuthentication().contextSource({ url: ' +
       "'ldaps://127.0.0.1:1/dc=test' }).userDnPatterns('uid={0}') }"
     ],
+    ['otpauth uqr', 'configure (http) { http.multiFactor() }'],
+    ['@simplewebauthn/server', "baseUrl: 'https://app.test', configure (http) { http.webAuthn() }"],
     ['jose', `configure (http) { http.oauth2ResourceServer((server) => server.jwt({ ${issuer}, audience: 'api' })) }`],
     [
       'openid-client jose',
