@@ -11,6 +11,8 @@ export interface ProofRule {
   /** One of these must be there. */
   readonly oneOf?: readonly Factor[] | undefined
   readonly maxAgeSeconds?: number | undefined
+  /** A provider that tells no time counts from when it answered. No rule of the application's has this. */
+  readonly takesUndated?: boolean | undefined
 }
 
 /** A member that is present and undefined is an error, and never "no rule". */
@@ -36,8 +38,8 @@ const isRecent = ({ maxAgeSeconds = Infinity }: ProofRule, time: number | undefi
   typeof time === 'number' && Date.now() - time <= maxAgeSeconds * 1000
 
 function hasAny (rule: ProofRule, { factors, undatedFactors }: Proofs, wanted: readonly Factor[]): boolean {
-  const isDated = (factor: Factor): boolean => rule.maxAgeSeconds === undefined || !undatedFactors?.includes(factor)
-  return wanted.some((factor) => isRecent(rule, factors?.[factor]) && isDated(factor))
+  const doubted = rule.maxAgeSeconds === undefined || rule.takesUndated ? undefined : undatedFactors
+  return wanted.some((factor) => isRecent(rule, factors?.[factor]) && !doubted?.includes(factor))
 }
 
 const hasTwo = (rule: ProofRule, proofs: Proofs): boolean =>

@@ -30,9 +30,12 @@ export async function accountOwner (exchange: Exchange): Promise<AccountOwner> {
   return { user, account }
 }
 
-/** A recent login, and for a user who has second factors, a recent proof of one of them. */
+/**
+ * A recent login, and for a user who has second factors, a recent proof of one of them.
+ * Some providers never tell when their user signed in, who could then add no first one.
+ */
 export const ruleForChanges = (existing: readonly Factor[]): ProofRule =>
-  ({ maxAgeSeconds: FRESH_SECONDS, ...existing.length > 0 && { oneOf: existing } })
+  ({ maxAgeSeconds: FRESH_SECONDS, ...existing.length > 0 ? { oneOf: existing } : { takesUndated: true } })
 
 /** Like `accountOwner`, but asks for a step-up where the rule is not met. A browser then comes back to `page`. */
 export async function ownerWhoMayChange (exchange: Exchange, page: string): Promise<AccountOwner> {

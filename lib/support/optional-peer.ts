@@ -29,7 +29,7 @@ export function optionalPeer<Name extends keyof Loaders> (
     if (!NOT_FOUND.includes((cause as { code?: unknown }).code)) throw cause
     throw new ConfigurationError(
       'FST_SEC_PEER_MISSING',
-      `${feature} needs the package ${needed}.`,
+      `${feature} needs the package${needed.includes(' ') ? 's' : ''} ${needed.replace(' ', ' and ')}.`,
       `npm install ${needed}`,
       { cause }
     )

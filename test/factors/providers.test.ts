@@ -223,6 +223,17 @@ t.test('a step-up keeps the second factor and the data of its session, and witho
   t.equal((await trusted.post('/login/second-factor', { code: codeOf(secret) })).headers.location, '/fresh')
 })
 
+t.test('a login without auth_time is recent enough to add a first factor, for five minutes', async (t) => {
+  const pass = clock(t)
+  const { login } = await setUp(t, { customize: mapped, more: withCodes })
+  const old = await login({ sub: 'bob', auth_time: ago(400) })
+  const [late, prompt] = [await login({ sub: 'bob' }), await login({ sub: 'alice' })]
+  await t.rejects(enrol(old))
+  t.ok(await enrol(prompt))
+  pass(301)
+  await t.rejects(enrol(late))
+})
+
 t.test('a mapped user who must enrol can, though their auth_time is old or missing', async (t) => {
   const { login } = await setUp(t, { customize: mapped, more: (http) => http.multiFactor().requiredFor(() => true) })
   for (const claims of [{ sub: 'alice' }, { sub: 'bob', auth_time: ago(4000) }]) {

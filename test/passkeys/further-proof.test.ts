@@ -91,6 +91,31 @@ t.test('a second passkey finishes what the first began', async (t) => {
   t.equal(await browser.whoami(), 'alice')
 })
 
+t.test('a PIN that was set after a key was added counts only once it came with another factor', async (t) => {
+  const app = await startApp(t, withCodes)
+  const key = await registerPasskey((await enrolled(app)).browser, authenticator(UNVERIFIED))
+  const finder = client(app)
+  t.strictSame(outcome(await signInByPasskey(finder, key, { verifies: true })), HELD)
+  t.strictSame(outcome(await signInByPasskey(finder, key, { verifies: true })), REFUSED)
+
+  t.equal((await signInByPasskey(await held(app), key, { verifies: true })).statusCode, 200)
+  const owner = client(app)
+  await signInByPasskey(owner, key, { verifies: true })
+  t.equal(await owner.whoami('/two'), 'alice')
+})
+
+t.test('the log says why a passkey was refused, and quotes nothing', async (t) => {
+  const { app, key } = await withBoth(t)
+  await signInByPasskey(client(app), key)
+  for (const wrong of [{ origin: 'https://quoted.example' }, { rpId: 'quoted.example' }, { count: 1 }]) {
+    await signInByPasskey(client(app), key, wrong)
+  }
+  t.match(app.logs.filter(({ event }) => event === 'passkeyRefused').map(({ reason }) => reason), [
+    /origin/, /rpId/, /counter/
+  ])
+  t.notMatch(JSON.stringify(app.logs), 'quoted')
+})
+
 t.test('requiredFor() is met by a passkey', async (t) => {
   let isRequired = false
   const app = await startApp(t, (http) => withCodes(http).and().multiFactor().requiredFor(() => isRequired))

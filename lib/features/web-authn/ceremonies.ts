@@ -1,4 +1,5 @@
 // WebAuthn's two ceremonies, on @simplewebauthn/server. It remembers no challenge, and checks no owner.
+import type { Proofs } from '../../../types/authentication.js'
 import type { AccountKey, OwnedPasskey, StoredPasskey } from '../../accounts/store/store.js'
 import type { Exchange } from '../../chain/exchange.js'
 import { optionalPeer } from '../../support/optional-peer.js'
@@ -26,14 +27,29 @@ export interface Ceremonies {
   creationOptions (exchange: Exchange, account: AccountKey, existing: readonly StoredPasskey[]): Promise<object>
   checkAttestation (exchange: Exchange, attestation: Attestation): Promise<Made | undefined>
   requestOptions (exchange: Exchange, allowed: readonly StoredPasskey[]): Promise<object>
-  checkAssertion (exchange: Exchange, assertion: Assertion, owned: OwnedPasskey): Promise<Asserted | undefined>
+  /** `earlier` is the login to which the passkey is added, if any. */
+  checkAssertion (
+    exchange: Exchange, assertion: Assertion, owned: OwnedPasskey, earlier?: Proofs
+  ): Promise<Asserted | undefined>
 }
 
 const descriptorsOf = (passkeys: readonly StoredPasskey[]): object[] =>
   passkeys.map(({ id, transports }) => ({ type: TYPE, id, transports }))
 
-/** The library throws for most wrong answers, with messages that quote them. */
-const orNothing = <T>(verifying: Promise<T>): Promise<T | undefined> => verifying.catch(() => undefined)
+/** The library's messages quote the answer, so the log gets our words for those that point to a cause. */
+const REASONS = [
+  [/origin/i, 'its origin is not one of allowedOrigins()'],
+  [/RP ID/i, 'it was made for another rpId'],
+  [/counter/i, 'its signature counter did not go up, so the key may have been copied']
+] as const
+
+/** The library throws for most wrong answers. */
+const orNothing = <T>({ request }: Exchange, verifying: Promise<T>): Promise<T | undefined> =>
+  verifying.catch((error: unknown) => {
+    const [, reason = 'it is malformed, or failed a check'] = REASONS.find(([words]) => words.test(String(error))) ?? []
+    request.log.warn({ event: 'passkeyRefused', reason }, 'A passkey was refused')
+    return undefined
+  })
 
 export async function loadCeremonies (party: RelyingParty): Promise<Ceremonies> {
   const library = await optionalPeer('@simplewebauthn/server', 'webAuthn()')
@@ -79,7 +95,7 @@ export async function loadCeremonies (party: RelyingParty): Promise<Ceremonies> 
     async checkAttestation (exchange, attestation) {
       const { handle } = await takeChallenge(exchange, 'register', attestation.challenge) ?? {}
       if (handle === undefined) return undefined
-      const info = (await orNothing(verifyAttestation(attestation)))?.registrationInfo
+      const info = (await orNothing(exchange, verifyAttestation(attestation)))?.registrationInfo
       if (info?.credential.id !== attestation.id) return undefined
       const passkey = {
         id: attestation.id,
@@ -106,11 +122,11 @@ export async function loadCeremonies (party: RelyingParty): Promise<Ceremonies> 
       extensions: {}
     }),
 
-    async checkAssertion (exchange, assertion, { handle, passkey }) {
+    async checkAssertion (exchange, assertion, { handle, passkey }, earlier) {
       const { id, challenge, clientDataJSON, authenticatorData, signature, userHandle = handle } = assertion
       if (!await takeChallenge(exchange, 'authenticate', challenge)) return undefined
       if (id !== passkey.id || userHandle !== handle) return undefined
-      const result = await orNothing(library.verifyAuthenticationResponse({
+      const result = await orNothing(exchange, library.verifyAuthenticationResponse({
         ...expected,
         expectedChallenge: challenge,
         credential: { id, publicKey: new Uint8Array(passkey.publicKey), counter: passkey.signatureCount },
@@ -118,13 +134,16 @@ export async function loadCeremonies (party: RelyingParty): Promise<Ceremonies> 
       }))
       if (!result?.verified) return undefined
       const { newCounter, userVerified, credentialBackedUp } = result.authenticationInfo
+      // Whoever finds a key that has no PIN can give it one. So a new PIN counts only once its owner was seen with it.
+      const hasOtherFactor = Object.keys(earlier?.factors ?? {}).some((factor) => factor !== 'passkey')
+      const uvInitialized = passkey.uvInitialized || (userVerified && hasOtherFactor)
       const isNoted = await exchange.runtime.accounts.store.notePasskeyUse(id, {
         signatureCount: newCounter,
-        uvInitialized: passkey.uvInitialized || userVerified,
+        uvInitialized,
         backupState: credentialBackedUp,
         lastUsedAt: Date.now()
       })
-      return isNoted ? { isUserVerified: userVerified } : undefined
+      return isNoted ? { isUserVerified: userVerified && uvInitialized } : undefined
     }
   }
 }

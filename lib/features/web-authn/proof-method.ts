@@ -53,7 +53,7 @@ export const passkeyMethod = (http: ChainBuilder, ceremonies: Ceremonies, settin
     if (!presented) return undefined
     const { assertion, owned } = presented
     if (!isSameAccount(claimant.account, owned.owner) || wasFirstFactor(claimant, owned.passkey)) return undefined
-    const asserted = await ceremonies.checkAssertion(exchange, assertion, owned)
+    const asserted = await ceremonies.checkAssertion(exchange, assertion, owned, claimant.user)
     return asserted && proofsOf(asserted)
   },
 

@@ -72,7 +72,7 @@ export class PasskeySignIn {
   }
 
   async #further (exchange: Exchange, claimant: Claimant, { assertion, owned }: Presented): Promise<Proved> {
-    const asserted = await this.#ceremonies.checkAssertion(exchange, assertion, owned)
+    const asserted = await this.#ceremonies.checkAssertion(exchange, assertion, owned, claimant.user)
     if (!asserted || (wasFirstFactor(claimant, owned.passkey) && !asserted.isUserVerified)) throw badCredentials()
     if (claimant.account) await factorsOf(exchange.runtime).gate?.noteSuccess(claimant.account)
     return { proofs: proofsOf(asserted) }
