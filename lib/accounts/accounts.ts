@@ -1,23 +1,25 @@
 import type { UserAuthentication } from '../../types/authentication.js'
 import { provenanceOf } from '../authentication/authentication.js'
-import { passwordOf } from '../authentication/stored-password.js'
 import { loadUser } from '../authentication/users/load-user.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import type { Origin, SourceRegistry } from '../sessions/sources.js'
 import type { InTime } from '../support/time-limit.js'
+import { factorRecordOf } from './factor-record.js'
 import { Facts } from './facts.js'
 import { openAccountStore, type StoreSettings } from './open-store.js'
 import { type AccountSource, accountSources, type Holder, standsFor } from './sources.js'
+import { isSameUser } from './spellings.js'
 import type { GuardedAccountStore } from './store/guarded.js'
 import type { AccountKey, Fact } from './store/store.js'
 
 /**
- * How sure it is that a user is an account's owner. Its second factors are asked of all three.
+ * How sure it is that a user is an account's owner. Its second factors are asked of them all.
  * - `own`: its source vouched for them.
  * - `assumed`: they came by one more way in for the users of their chain, which names no source.
  * - `doubtful`: they may be a namesake, and so can change nothing.
+ * - `ambiguous`: several sources have a user of their name, so no second factor can be taken for theirs.
  */
-export type Standing = 'own' | 'assumed' | 'doubtful'
+export type Standing = 'own' | 'assumed' | 'doubtful' | 'ambiguous'
 
 /** An account, with its facts as they were when it was looked up. */
 export interface Account extends AccountKey {
@@ -88,6 +90,10 @@ export class Accounts {
     return this.#parts.sources
   }
 
+  find (name: string | undefined): AccountSource | undefined {
+    return this.#opened?.sources.find((source) => source.name === name)
+  }
+
   /** Those whose users can sign in on a chain. */
   sourcesOf ({ holders }: ChainOfUsers): AccountSource[] {
     return this.sources.filter((source) =>
@@ -97,7 +103,7 @@ export class Accounts {
 
   /** As the sessions know it. */
   originOf (source: string): Origin | undefined {
-    const [holder] = this.sources.find(({ name }) => name === source)?.holders ?? []
+    const [holder] = this.find(source)?.holders ?? []
     return holder && this.#registry.originOfService(holder)
   }
 
@@ -108,13 +114,21 @@ export class Accounts {
     const own = this.sources.find((source) => standsFor(source, provenance?.users ?? provenance?.source))
     if (own) return await this.named(own, user.name)
 
-    const candidates = await Promise.all(this.sourcesOf(chain).map((source) => this.named(source, user.name)))
-    const account = candidates.find(({ facts }) => facts.length > 0) ?? candidates[0]
-    const standing = account && candidates.length === 1 ? this.#standingOf(user, chain, account) : 'doubtful'
-    return account && { ...account, standing }
+    const origin = this.#registry.originOfUser(user, chain.source)
+    const near = this.sourcesOf(chain).filter(({ name }) => !this.#registry.areNamesakes(origin, this.originOf(name)))
+    // A service or a provider that is no source may be a wrapper around any of them.
+    const candidates = await this.#havingUser(near.length > 0 ? near : this.sources, user.name)
+    const accounts = await Promise.all(candidates.map((source) => this.named(source, user.name)))
+    const account = accounts.find((each) => factorRecordOf(each).totp) ?? accounts[0] as Account
+    if (accounts.length > 1) return { ...account, standing: 'ambiguous' }
+    // A repository of the application's keeps no word of the issuer.
+    const mayBeIssuers = !provenance && user.factors?.provider !== undefined
+    if (near.length === 0 || mayBeIssuers) return { ...account, standing: 'doubtful' }
+    const isNamed = Boolean(provenance?.users ?? provenance?.link)
+    return isNamed || account.standing === 'doubtful' ? account : { ...account, standing: 'assumed' }
   }
 
-  /** A source may give a name back as it was typed, and `ALICE` must not get past the second factor of `alice`. */
+  /** It finds the facts that another spelling of the user's name has. */
   async named (source: AccountSource, username: string): Promise<Account> {
     const all = await this.store.readFacts({ source: source.name, username })
     const accountOf = (spelling: string): Account => ({
@@ -125,34 +139,29 @@ export class Accounts {
     })
     const spellings = new Set(all.map((fact) => fact.username))
     for (const spelling of spellings.has(username) ? [] : spellings) {
-      const isSame = await this.#isSameUser(source, username, spelling)
+      const isSame = await isSameUser(source.users, [username, spelling], this.#inTime)
       if (isSame !== false) return { ...accountOf(spelling), standing: isSame ? 'own' : 'doubtful' }
     }
     return accountOf(username)
   }
 
-  /** Undefined where the source cannot tell. */
-  async #isSameUser ({ users }: AccountSource, name: string, spelling: string): Promise<boolean | undefined> {
-    if (!users) return undefined
-    const [one, other] = await Promise.all([name, spelling].map((each) => loadUser(users, each, this.#inTime)))
-    if (!one || !other) return false
-    if (one.username === other.username) return true
-    if (passwordOf(one) !== passwordOf(other)) return false
-    // Two users may share a password, but nobody spells their name in a third way.
-    const third = [name.toUpperCase(), name.toLowerCase(), capitalized(name)]
-      .find((each) => each !== name && each !== spelling)
-    if (third === undefined) return undefined
-    const echo = await loadUser(users, third, this.#inTime)
-    return Boolean(echo) && passwordOf(echo as typeof one) === passwordOf(one)
+  /** Removes the facts of a name, and of those of its spellings that no user has. A new user could take them over. */
+  async forget ({ name: source, users }: AccountSource, username: string): Promise<void> {
+    await this.store.forget({ source, username })
+    if (!users) return
+    for (const spelling of new Set((await this.store.readFacts({ source, username })).map((fact) => fact.username))) {
+      if (!await loadUser(users, spelling, this.#inTime)) await this.store.forget({ source, username: spelling })
+    }
   }
 
-  #standingOf (user: UserAuthentication, chain: ChainOfUsers, account: Account): Standing {
-    const origin = this.#registry.originOfUser(user, chain.source)
-    if (this.#registry.areNamesakes(origin, this.originOf(account.source))) return 'doubtful'
-    const provenance = provenanceOf(user)
-    // A repository of the application's keeps no word of the issuer.
-    if (!provenance && user.factors?.provider !== undefined) return 'doubtful'
-    return provenance?.users ?? provenance?.link ? account.standing : 'assumed'
+  /** Of several sources, those that have a user of the name or cannot tell. It gives at least one. */
+  async #havingUser (sources: readonly AccountSource[], username: string): Promise<readonly AccountSource[]> {
+    if (sources.length === 1) return sources
+    const mayHave = await Promise.all(sources.map(async ({ name, users }) =>
+      !users || Boolean(await loadUser(users, username, this.#inTime)) ||
+      // A service may find its users by something other than their names.
+      (await this.store.readFacts({ source: name, username })).length > 0))
+    return mayHave.includes(true) ? sources.filter((_source, index) => mayHave[index]) : sources.slice(0, 1)
   }
 
   get #parts (): Opened {
@@ -164,5 +173,3 @@ export class Accounts {
     )
   }
 }
-
-const capitalized = (name: string): string => name.slice(0, 1).toUpperCase() + name.slice(1).toLowerCase()

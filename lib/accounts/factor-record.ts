@@ -1,11 +1,13 @@
 // What is known of an account's second factors, apart from its passkeys. It is one fact, so that checking a code,
 // using it up and counting a wrong one are a single step. docs/formats.md describes it.
-import type { Account } from './accounts.js'
 import { valueOf } from './facts.js'
+import type { Fact } from './store/store.js'
 
 export const FACTOR_RECORD = 'factors'
 
 export interface AuthenticatorApp {
+  /** Random. */
+  readonly id: string
   readonly sealedSecret: string
   /** The last time step whose code was accepted. No code of that step or an earlier one is accepted again. */
   readonly lastStep: number
@@ -37,5 +39,8 @@ export interface FactorRecord {
 }
 
 /** As it was when the account was looked up. */
-export const factorRecordOf = (account: Account | undefined): FactorRecord =>
+export const factorRecordOf = (account: { readonly facts: readonly Fact[] } | undefined): FactorRecord =>
   valueOf<FactorRecord>(account?.facts.find(({ kind }) => kind === FACTOR_RECORD)) ?? {}
+
+/** True also where neither has one. */
+export const isSameApp = (one: FactorRecord, other: FactorRecord): boolean => one.totp?.id === other.totp?.id

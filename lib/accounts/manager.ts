@@ -53,12 +53,12 @@ export function accountManager (parts: Parts): AccountManager {
   }
 
   /** The help desk may spell a name otherwise than its source does, and the user may be gone. */
-  async function accountOf (username: string, options: SourceOption, what: string): Promise<AccountKey> {
-    const source = sourceOf(options, what)
-    expectText(username, `The username of ${what}`)
+  async function accountOf (source: AccountSource, username: string): Promise<AccountKey & { isKnown: boolean }> {
+    expectText(username, 'The username')
     const user = source.users && await loadUser(source.users, username, inTime)
     const account = await accounts.named(source, user?.username ?? username)
-    return account.standing === 'own' ? account : { source: source.name, username }
+    const isKnown = Boolean(user) || (account.standing === 'own' && account.facts.length > 0)
+    return { source: source.name, username: account.standing === 'own' ? account.username : username, isKnown }
   }
 
   const reseal = (account: AccountKey): Promise<'resealed' | 'unreadable' | undefined> =>
@@ -72,17 +72,19 @@ export function accountManager (parts: Parts): AccountManager {
 
   return {
     async resetFactors (username, options = {}) {
-      const account = await accountOf(username, options, 'resetFactors()')
+      const account = await accountOf(sourceOf(options, 'resetFactors()'), username)
       // Passkeys first: a call that fails half-way then leaves the account protected.
       await accounts.store.removePasskeys(account)
       await accounts.facts.remove(account, FACTOR_RECORD)
       await endLogins(parts, account)
-      events.factorChanged(account, undefined, 'reset')
+      if (account.isKnown) events.factorChanged(account, undefined, 'reset')
+      return account.isKnown
     },
 
     async forget (username, options = {}) {
-      const account = await accountOf(username, options, 'forget()')
-      await accounts.store.forget(account)
+      const source = sourceOf(options, 'forget()')
+      const account = await accountOf(source, username)
+      await accounts.forget(source, account.username)
       await endLogins(parts, account)
     },
 

@@ -141,9 +141,12 @@ export class ProviderManager implements AuthenticationManager {
       const result = await ask()
       if (!result) return undefined
       const authentication = toAuthentication(result, { details: result.details ?? credentials.details })
-      return this.#erase(
-        vouch(authentication, { ...provenanceOf(result), source, byPassword: credentials.kind === 'password' })
-      )
+      const provenance = provenanceOf(result)
+      const byPassword = credentials.kind === 'password'
+      // No service knows another name by which a step-up could ask this provider again.
+      const typed = byPassword && !provenance?.users && credentials.username !== authentication.name
+      const lookupName = typed ? credentials.username as string : provenance?.lookupName
+      return this.#erase(vouch(authentication, { ...provenance, source, byPassword, lookupName }))
     } catch (error) {
       if (error instanceof AuthenticationError || error instanceof RequestError) return error
       return unavailable('FST_SEC_AUTHENTICATION_UNAVAILABLE', redact(error, secretsOf(credentials)))

@@ -4,6 +4,7 @@ import type { Factor, Proofs, UserAuthentication } from '../../types/authenticat
 import type { Awaitable } from '../../types/common.js'
 import type { Mechanism } from '../../types/login.js'
 import type { Account } from '../accounts/accounts.js'
+import { SECOND_FACTORS } from '../authentication/factors.js'
 import type { Markup } from '../http/pages/html.js'
 import type { Exchange } from './exchange.js'
 import type { FilterChain } from './filter-chain.js'
@@ -21,8 +22,8 @@ export interface FormTarget {
   readonly action: string
   /** The CSRF token's field. */
   readonly token: Markup | undefined
-  /** Further fields, before the button. */
-  readonly choices?: Markup | undefined
+  /** A checkbox. The page's first form shows it. */
+  readonly choice?: { readonly name: string, readonly label: string } | undefined
   /** The factors that are asked for. */
   readonly factors: readonly Factor[]
   /** Whether the form comes first on its page, and so takes the focus. */
@@ -34,8 +35,9 @@ export interface ProofMethod {
   readonly factors: readonly Factor[]
   /** The chain that serves its endpoints, by `source`. */
   readonly chain: object
-  /** Where a user adds one. */
+  /** Where a user adds one, and what that page is called. */
   readonly enrolUrl: string
+  readonly title: string
   /** Those of its factors that the claimant can give now. */
   availableTo (claimant: Claimant, exchange: Exchange): Awaitable<readonly Factor[]>
   /** Whether the request's body holds a proof of this kind. */
@@ -94,11 +96,11 @@ export class FactorRegistry {
     this.#methods.push(method)
   }
 
-  /** One of each kind: the chain's own, or else another chain's. */
+  /** One of each kind: the chain's own, or else another chain's. Codes come first, since they need no script. */
   methodsOn (chain: FilterChain | undefined): ProofMethod[] {
     const isOwn = (method: ProofMethod): boolean => method.chain === chain?.source
     const ranked = [...this.#methods.filter(isOwn), ...this.#methods.filter((method) => !isOwn(method))]
-    return ranked.filter((method) => ranked.find(({ factors }) => factors[0] === method.factors[0]) === method)
+    return SECOND_FACTORS.flatMap((kind) => ranked.find(({ factors }) => factors[0] === kind) ?? [])
   }
 
   async availableTo (claimant: Claimant, exchange: Exchange): Promise<Factor[]> {

@@ -10,6 +10,9 @@ import { type Exchange, exchangeOf } from './exchange.js'
 /** A reload would only post the form again. */
 const STALE_FORM = { title: 'This form has expired', text: 'Nothing was changed. Open the form anew, and try again.' }
 
+/** The browser was given a new session a moment ago, most likely by this very form. */
+const SENT_TWICE = { ...STALE_FORM, text: 'It may have been sent twice. Check whether it took effect the first time.' }
+
 /** An upload's refusal keeps its own words, since the order of its fields may be to blame. */
 const isStaleForm = ({ headers }: FastifyRequest, code: string): boolean =>
   ['FST_SEC_CSRF_MISSING', 'FST_SEC_CSRF_INVALID'].includes(code) && !headers['content-type']?.startsWith('multipart/')
@@ -20,7 +23,9 @@ export function sendRefusal (reply: FastifyReply, { statusCode, code, message }:
   if (!wantsHtml(reply.request)) return sendJson(reply, statusCode, { statusCode, code, error, message })
   const exchange = exchangeOf(reply.request)
   const links = waysOn(exchange).map(({ label, url }) => linkTo({ label, url: exchange.runtime.site.publicUrl(url) }))
-  const { title, text } = isStaleForm(reply.request, code) ? STALE_FORM : { title: error, text: message }
+  const isOfOurs = exchange.chain?.endpoints.matching(exchange).some(({ handle }) => handle)
+  const stale = isOfOurs && exchange.session?.isReplaced ? SENT_TWICE : STALE_FORM
+  const { title, text } = isStaleForm(reply.request, code) ? stale : { title: error, text: message }
   const content = html`<p>${text}</p>${links}<p class="code">${String(statusCode)} · ${code}</p>`
   sendPage(reply, statusCode, page(title, content))
 }

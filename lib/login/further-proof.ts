@@ -9,9 +9,8 @@ import { combinedProofs, FIRST_FACTORS, provedNow } from '../authentication/fact
 import { badCredentials } from '../authentication/failures.js'
 import type { Exchange } from '../chain/exchange.js'
 import type { ProofCheck, Proved, StepUpProof } from '../chain/login-steps.js'
-import type { LoginRecord } from '../stores/store.js'
 import type { WaitingLogin } from './held-login.js'
-import { reloadUser } from './stored-identity.js'
+import { isStillSignedIn, watchRevocations } from './still-signed-in.js'
 import type { Claim, Verifier } from './verifier.js'
 
 /** In hooks and logs. */
@@ -28,7 +27,7 @@ const amountsToLogin = ({ factors, multiFactorAt }: Proofs): boolean =>
 
 /** Gives the user with the proof, once the logins that it puts an end to are gone. */
 async function withProof (
-  { runtime, session }: Exchange,
+  exchange: Exchange,
   user: UserAuthentication,
   { proofs, endsOtherLoginsOf: account }: Proved
 ): Promise<UserAuthentication> {
@@ -38,30 +37,18 @@ async function withProof (
   })
   if (!account) return proved
   for (const username of new Set([account.username, user.name])) {
-    await endLogins(runtime, { source: account.source, username }, session?.storedId?.key)
+    await endLogins(exchange.runtime, { source: account.source, username }, exchange.session?.storedId?.key)
   }
-  // That revocation must not count against this login.
-  const provenance = provenanceOf(proved)
-  return vouch(proved, provenance && { ...provenance, confirm: undefined })
+  // That revocation must not count against this login, but any other must.
+  return await stillSignedIn(exchange, proved)
 }
 
-/**
- * Call it before the proof is checked. It refuses a user who could not sign in now, and gives one whose login cannot
- * be stored anew if it is ended meanwhile.
- */
+/** Refuses a user whose login has ended, and gives one whose login is not stored anew if it is revoked from now on. */
 async function stillSignedIn (exchange: Exchange, user: UserAuthentication): Promise<UserAuthentication> {
-  const { runtime, session } = exchange
+  const confirm = await watchRevocations(exchange, user)
+  if (!await isStillSignedIn(exchange, user)) throw badCredentials()
   const provenance = provenanceOf(user)
-  const login = provenance?.continues as LoginRecord | undefined
-  if (!provenance || !login) return user
-
-  const { logins, store } = runtime
-  const revocations = async (): Promise<string> =>
-    String(await Promise.all([logins.revokedAt(user.name, provenance.users), logins.heldEndedAt(login.account)]))
-  const before = await revocations()
-  const reloaded = login.users === undefined ? user : await reloadUser(login, runtime)
-  if (typeof reloaded === 'string' || !await store.readSession(session?.storedId?.key ?? '')) throw badCredentials()
-  return vouch(user, { ...provenance, confirm: async () => await revocations() === before })
+  return vouch(user, provenance && { ...provenance, confirm })
 }
 
 export const secondFactorClaim = (exchange: Exchange, held: WaitingLogin, check: ProofCheck): Claim => ({

@@ -126,7 +126,7 @@ export async function findHeldLogin (
   const kept = { byPassword, issuer, link, landing, rememberMeChoice, firstPasskey, hasPassedSecondFactor }
   return {
     mechanism,
-    authentication: vouch(user, { ...provenanceOf(user), ...kept, source, confirm }),
+    authentication: vouch(user, { lookupName: held.lookupName, ...provenanceOf(user), ...kept, source, confirm }),
     target: `gate ${held.users ?? held.source}`,
     // A logout may have come while the step was checked.
     take: async () => await runtime.store.readSession(key) !== undefined && await recordsOf(exchange).delete(id)

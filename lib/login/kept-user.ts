@@ -38,7 +38,9 @@ export function keptUser (exchange: Exchange): UserAuthentication | undefined {
 export async function signedInClaimant (exchange: Exchange): Promise<Claimant | undefined> {
   const { chain, runtime } = exchange
   const user = keptUser(exchange)
-  return user && chain && { user, account: await runtime.accounts.of(user, chain) }
+  if (!user || !chain) return undefined
+  const account = await runtime.accounts.of(user, chain)
+  return { user, account: account?.standing === 'ambiguous' ? undefined : account }
 }
 
 /** Ask before the step-up, which uses the note up. */

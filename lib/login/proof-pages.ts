@@ -3,12 +3,13 @@ import type { Factor, UserAuthentication } from '../../types/authentication.js'
 import { badCredentials } from '../authentication/failures.js'
 import { ownAnswerOf } from '../chain/answers.js'
 import type { Exchange } from '../chain/exchange.js'
-import { type Claimant, factorsOf, type FormTarget } from '../chain/factor-registry.js'
+import { type Claimant, factorsOf, type FormTarget, type ProofMethod } from '../chain/factor-registry.js'
 import { toldOf } from '../chain/failed-logins.js'
 import type { Proved } from '../chain/login-steps.js'
 import { AuthenticationError, RequestError } from '../errors/refusals.js'
 import { tokenField } from '../http/pages/forms.js'
 import type { Markup } from '../http/pages/html.js'
+import type { Link } from '../http/pages/layout.js'
 import { sendJson } from '../http/send.js'
 import { withFlag } from '../http/urls.js'
 import { isScriptedLogin } from './answers.js'
@@ -37,9 +38,21 @@ export async function checkPresented (exchange: Exchange, claimant: Claimant): P
   return { proofs }
 }
 
-/** The first kind that could give one of the factors. */
-export const enrolUrlFor = ({ runtime, chain }: Exchange, wanted: readonly Factor[]): string | undefined =>
-  factorsOf(runtime).methodsOn(chain).find(({ factors }) => factors.some((factor) => wanted.includes(factor)))?.enrolUrl
+/** The pages on which this login can add a factor. Another chain may not know its user. */
+export function enrolmentsFor (exchange: Exchange): ProofMethod[] {
+  const { chain, session, runtime } = exchange
+  const source = runtime.sources.find(session?.stored?.login?.source)
+  const acceptsLogin = (method: ProofMethod): boolean => method.chain === chain?.source ||
+    runtime.chains.some(({ source: own, policy }) => own === method.chain && source && policy.sources.has(source))
+  return factorsOf(runtime).methodsOn(chain).filter(acceptsLogin)
+}
+
+/** The links of a page that manages one kind of factor: to those of the others, and out. */
+export const linksFrom = (exchange: Exchange, own: Factor): Link[] => [
+  ...enrolmentsFor(exchange).flatMap(({ factors, title: label, enrolUrl: url }) =>
+    factors.includes(own) ? [] : [{ label, url }]),
+  { label: 'Go to the start page', url: exchange.chain?.answers.startPage ?? '/' }
+].map(({ label, url }) => ({ label, url: exchange.runtime.site.publicUrl(url) }))
 
 export interface ProofAnswers {
   /** The page that asked for the proof. */

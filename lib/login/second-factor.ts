@@ -21,9 +21,10 @@ export async function findSecondStep (exchange: Exchange): Promise<SecondStep | 
     const { user, mechanism, finish } = awaited
     const { answers: { startPage: successUrl }, mechanisms: { loginUrl: failureUrl }, requestCache } = own
     const answers = answersOf(mechanism) ?? loginAnswers({ successUrl, failureUrl, requestCache })
+    const account = await accounts.of(user, chain)
     return {
       user,
-      account: await accounts.of(user, chain),
+      account: account?.standing === 'ambiguous' ? undefined : account,
       finish,
       answer: (signedIn) => answers(exchange, Promise.resolve(signedIn))
     }

@@ -15,6 +15,7 @@ import { accountOf } from '../stores/session-id.js'
 import type { LoginRecord } from '../stores/store.js'
 import { thenWith } from '../support/awaitable.js'
 import { frozenJson } from '../support/plain-data.js'
+import { loginRecordOf } from './still-signed-in.js'
 import { identityOf, reloadUser } from './stored-identity.js'
 
 const MAX_USER_AGENT = 200
@@ -64,7 +65,7 @@ export class SessionRepository implements SecurityContextRepository {
 
     const { cap } = this.#policy.sessions
     // A step-up is no new login: it moves no time limit, and counts only where the login did.
-    const earlier = provenanceOf(authentication)?.continues as LoginRecord | undefined
+    const earlier = loginRecordOf(authentication)
     const login = earlier
       ? { ...earlier, authentication: frozenJson(erased(authentication)) }
       : this.#recordOf(authentication, request)

@@ -55,6 +55,6 @@ const observerOf = (
   },
   async nameIsFree (users, username) {
     const source = accounts.isOpen && accounts.sources.find((each) => standsFor(each, users))
-    if (source) await accounts.store.forget({ source: source.name, username })
+    if (source) await accounts.forget(source, username)
   }
 })

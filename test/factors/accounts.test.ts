@@ -1,4 +1,4 @@
-import { memoryAccountStore, sqlAccountStore } from 'fastify-security'
+import { loginConfigurer, memoryAccountStore, sqlAccountStore } from 'fastify-security'
 import t from 'tap'
 import { basic, SECRET, standardUsers, start, statusOf, user, userService } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
@@ -102,6 +102,41 @@ t.test('a provider without a name is asked for the factors of its chain\'s user,
   t.equal(await isHeld(alone, 'ALICE', 'legacy'), true, 'it cannot tell spellings apart')
 })
 
+t.test('a chain whose users come from no declared source is asked for the factors of every source', async (t) => {
+  const provider = { supports: () => true, authenticate: ({ username }) => ({ name: username }) }
+  const wrapper = { loadUserByUsername: (name) => user(name) }
+  const gateway = (http) => http.antMatcher('/gateway/**').preAuthenticated().trustedProxies('127.0.0.1')
+  const apart = (auth) => auth.parentAuthenticationManager(null)
+  const chains = [
+    {
+      authentication: (auth) => apart(auth).authenticationProvider(provider),
+      configure: (http) => http.antMatcher('/api/**').httpBasic()
+    },
+    { authentication: apart, configure: (http) => gateway(http).userDetailsService(wrapper) }
+  ]
+  const app = await open(t, (auth) => [customers(auth), staff(auth)], { chains })
+  const all = async (name) => [
+    await statusOf(app, '/api/me', name),
+    (await app.inject({ url: '/gateway/me', headers: { 'x-forwarded-user': name } })).statusCode
+  ]
+  t.strictSame(await all('alice'), [200, 200])
+  await enrolled(app)
+  t.strictSame([await all('alice'), await all('bob')], [[401, 403], [200, 200]])
+})
+
+t.test('a login that fits users of two sources takes the factors of neither', async (t) => {
+  const own = (name) =>
+    loginConfigurer({ name, matcher: `/${name}`, credentials: () => ({ kind: name }), verify: () => ({ name }) })
+  const more = (auth) => auth.userDetailsService(userService(user('alice'), user('sam'))).name('staff')
+  const app = await open(t, (auth) => [customers(auth), more(auth)], {
+    configure: (http) => configure(http).and().apply(own('alice')).and().apply(own('sam'))
+  })
+  const by = async (name) => (await postJson(client(app), `/${name}`)).json().code
+  t.strictSame([await by('alice'), await by('sam')], [undefined, undefined])
+  for (const name of ['alice', 'sam']) await enrolled(app, name)
+  t.strictSame([await by('alice'), await by('sam')], ['FST_SEC_BAD_CREDENTIALS', 'FST_SEC_SECOND_FACTOR_REQUIRED'])
+})
+
 t.test('no spelling of a name gets past its second factor, and no other user is asked for it', async (t) => {
   const loadUserByUsername = (username) => username.toLowerCase() === 'alice' ? { ...user('alice'), username } : null
   const app = await open(t, (auth) => auth.userDetailsService({ loadUserByUsername }))
@@ -125,7 +160,8 @@ t.test('resetFactors() removes the factors, and ends the user\'s logins', async 
   const { browser, recoveryCodes } = await enrolled(app)
   await giveCode(await held(app), recoveryCodes[0])
   const waiting = await held(app)
-  await app.security.accounts.resetFactors('ALICE')
+  t.equal(await app.security.accounts.resetFactors('alcie'), false)
+  t.equal(await app.security.accounts.resetFactors('ALICE'), true)
   t.strictSame([await browser.whoami(), await isHeld(app)], [401, false])
   t.equal((await giveCode(waiting, recoveryCodes[1])).statusCode, 401)
   t.strictSame(events, ['added', 'used', 'reset'])
@@ -155,6 +191,12 @@ t.test('a new namesake inherits nothing', async (t) => {
   await deleteRows()
   await accounts.forget('alice')
   t.equal(await facts(), 0)
+
+  await create()
+  await enrolled(app)
+  await deleteRows()
+  await users.createUser({ username: 'Alice', password: 'Alice-password', roles: ['USER'] })
+  t.equal(await isHeld(app, 'Alice'), false)
 })
 
 t.test('secrets are sealed, and survive a rotation', async (t) => {

@@ -1,8 +1,10 @@
 import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { clock, listen, start } from '../helpers/app.js'
 import { needsChromium, openPage } from '../helpers/chromium.js'
+import { enrolled } from '../helpers/factors.js'
 import { needs, temporaryFolder } from '../helpers/programs.js'
 
 const needsAll = { skip: needsChromium.skip || needs('oathtool', 'zbarimg').skip }
@@ -63,4 +65,29 @@ t.test('Chromium enrols by the QR code, and signs in with the codes of oathtool'
   await page.getByLabel('Code from your authenticator app').fill(recoveryCodes[0])
   await press('Verify code')
   t.strictSame([await text(), violations], ['paid', []])
+})
+
+t.test('a second click on a slow form is not sent, and the fragment is kept', needsChromium, async (t) => {
+  let posts = 0
+  const slowly = (app) => app.addHook('onSend', async ({ method, url }) => {
+    if (method !== 'POST' || url !== '/login/second-factor') return
+    posts++
+    await sleep(500)
+  })
+  const configure = (http) => http.formLogin().and().multiFactor().and().headers().strict()
+  const app = await start(t, configure, { routes: slowly })
+  const { recoveryCodes } = await enrolled(app)
+  const origin = await listen(app)
+  const page = await openPage(t)
+  await page.goto(`${origin}/app#/orders/7`)
+  await page.getByLabel('Username').fill('alice')
+  await page.getByLabel('Password').fill('alice-password')
+  await page.getByRole('button').click()
+  await page.getByLabel('Code from your authenticator app').fill(recoveryCodes[0])
+  await page.getByRole('button').evaluate((button) => {
+    button.click()
+    setTimeout(() => button.click(), 100)
+  })
+  await page.waitForURL(`${origin}/app#/orders/7`)
+  t.equal(posts, 1)
 })

@@ -54,6 +54,24 @@ t.test('a browser does the same with pages', async (t) => {
   t.equal((await browser.post('/account/totp/remove')).headers.location, '/account/totp?removed')
 })
 
+t.test('a reload keeps the key and the codes, and so does a step-up on the way', async (t) => {
+  const pass = clock(t)
+  const browser = await signedIn(await open(t))
+  const keyOn = ({ body }) => /secret=(\w+)/.exec(body)[1]
+  t.equal((await browser.get('/account/totp/confirm')).headers.location, '/account/totp')
+  const secret = keyOn(await browser.post('/account/totp'))
+  t.equal(keyOn(await browser.post('/account/totp')), secret)
+  pass(400)
+  t.equal((await browser.post('/account/totp/confirm', { code: codeOf(secret) })).headers.location, '/login/confirm')
+  const back = await browser.post('/login/confirm', { password: 'alice-password' })
+  t.equal(keyOn(await browser.get(back.headers.location)), secret)
+
+  await browser.post('/account/totp/confirm', { code: codeOf(secret) })
+  const [, seen] = /name="seen" value="(.*?)"/.exec((await browser.get('/account/totp')).body)
+  t.equal((await browser.post('/account/recovery-codes', { seen })).statusCode, 200)
+  t.equal((await browser.post('/account/recovery-codes', { seen })).headers.location, '/account/totp')
+})
+
 t.test('turning it on ends the other sessions, and remembered logins', async (t) => {
   const app = await open(t)
   const other = await signedIn(app, 'alice', undefined, { 'remember-me': 'on' })
@@ -176,7 +194,7 @@ t.test('requiredFor() makes the chosen users enrol before they get in', async (t
   t.equal(await script.whoami(), 401)
   t.equal((await giveCode(script, '123456')).statusCode, 401)
   pass(301)
-  t.equal((await postJson(script, '/account/totp')).statusCode, 401, 'the password is too old')
+  t.equal((await postJson(script, '/account/totp')).json().code, 'FST_SEC_LOGIN_NOT_HELD', 'the password is too old')
 
   const [browser, rival] = [client(app), await held(app, 'root')]
   const { secret: ofRival } = (await postJson(rival, '/account/totp')).json()

@@ -57,6 +57,15 @@ t.test('a script is told the methods, and posts either kind of code however it i
   }
 })
 
+t.test('a form that was sent twice does not claim that nothing happened', async (t) => {
+  const app = await open(t)
+  const { recoveryCodes: [code] } = await enrolled(app)
+  const browser = await held(app)
+  const post = { method: 'POST', url: '/login/second-factor', form: { code, _csrf: await browser.token() } }
+  await browser.copy().send(post)
+  t.match((await browser.send(post)).body, 'sent twice')
+})
+
 t.test('the login is answered as its mechanism would have', async (t) => {
   const successHandler = (_request, reply, { name }) => reply.send({ welcome: name })
   const app = await open(t, {

@@ -1,4 +1,4 @@
-import securityPlugin, { runAs, secured } from 'fastify-security'
+import securityPlugin, { loginConfigurer, runAs, secured } from 'fastify-security'
 import t from 'tap'
 import { bare, basic, clock, JSON_ONLY, standardUsers, start, user, userService } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
@@ -154,6 +154,36 @@ t.test('each member asks for what is missing', async (t) => {
   t.strictSame([await asked(await signedIn(app, 'bob'), '/off'), await asked(client(app), '/off')], [200, 401])
 })
 
+t.test('the page asks until the rule is met, and only then leads back', async (t) => {
+  const pass = clock(t)
+  const app = await start(t, withFactors, { routes: guarding({ '/pay': { multiFactor: true, maxAgeSeconds: 300 } }) })
+  const { browser, secret } = await enrolled(app)
+  pass(301)
+  await browser.post('/pay', {}, { referer: 'http://localhost/form' })
+  t.match((await browser.get('/login/confirm')).body, 'two steps')
+  t.equal((await browser.post('/login/confirm', { code: codeOf(secret) })).headers.location, '/login/confirm')
+  t.notMatch((await browser.get('/login/confirm')).body, 'name="code"')
+  t.equal((await browser.post('/login/confirm', { password: 'alice-password' })).headers.location, '/form')
+})
+
+t.test('a provider is asked under the name that was typed, and a login of one\'s own is repeated', async (t) => {
+  const pass = clock(t)
+  const check = ({ username, password }) => username === 'a@example.test' && password === 'pw' ? { name: 'u17' } : null
+  const credentials = ({ body }) => ({ ...body, kind: 'password' })
+  const own = loginConfigurer({ name: 'own', matcher: '/own', credentials, verify: () => ({ name: 'zoe' }) })
+  const app = await start(t, {
+    authentication: (auth) => auth.authenticationProvider({ supports: () => true, authenticate: check }),
+    configure: (http) => http.formLogin().and().apply(own)
+  }, { routes: RECENT })
+  const [byProvider, byOwn] = [await signedIn(app, 'a@example.test', 'pw'), client(app)]
+  const signIn = () => byOwn.post('/own', { username: 'zoe', password: 'hers' })
+  await signIn()
+  pass(61)
+  t.equal((await postJson(byProvider, '/login/confirm', { password: 'pw' })).statusCode, 200)
+  t.equal((await byOwn.get('/recent')).headers.location, '/login')
+  t.equal((await signIn()).headers.location, '/recent')
+})
+
 t.test('a remembered user has no factors, and is signed in fully by a password', async (t) => {
   const app = await start(t, withFactors, { routes: RECENT })
   const { cookies } = await signedIn(app, 'alice', undefined, { 'remember-me': 'on' })
@@ -244,6 +274,12 @@ t.test('a login in the application\'s repository takes a step-up too', async (t)
   t.strictSame(await asked(browser, '/two'), ['password', 'totp', 'recoveryCode'])
   await postJson(browser, '/login/confirm', { password: 'alice-password', code: codeOf(secret) })
   t.equal(await asked(browser, '/two'), 200)
+
+  await app.security.users.updateUser({ username: 'alice', disabled: true })
+  t.equal((await postJson(browser, '/account/totp/remove')).statusCode, 401)
+  repository.save = ({ name }, { session }) => { session.user = { name } }
+  await asked(await signedIn(app, 'bob'), '/two')
+  t.equal(app.logged('FST_SEC_FACTORS_NOT_KEPT').length, 1)
 })
 
 t.test('a mistaken member stops start-up', async (t) => {

@@ -116,6 +116,26 @@ t.test('the log says why a passkey was refused, and quotes nothing', async (t) =
   t.notMatch(JSON.stringify(app.logs), 'quoted')
 })
 
+t.test('removing a passkey signs out whoever came in by it', async (t) => {
+  const app = await startApp(t)
+  const { browser, key } = await withPasskey(app)
+  const finder = client(app)
+  for (const each of [finder, browser]) await signInByPasskey(each, key)
+  await postJson(browser, '/webauthn/register/remove', { id: key.id })
+  t.strictSame([await finder.whoami(), await browser.whoami()], [401, 'alice'])
+})
+
+t.test('the pages of apps and of passkeys lead to each other, and offer recovery codes for either', async (t) => {
+  const app = await startApp(t, (http) => http.formLogin().and().webAuthn().and().multiFactor())
+  const browser = await signedIn(app)
+  t.equal((await browser.get('/two')).headers.location, '/account/totp')
+  t.match((await browser.get('/account/totp')).body, 'href="/webauthn/register"')
+  t.match((await browser.get('/webauthn/register')).body, 'href="/account/totp"')
+  t.notMatch((await browser.get('/account/totp')).body, 'Get new recovery codes')
+  await registerPasskey(browser)
+  t.match((await browser.get('/account/totp')).body, 'Get new recovery codes')
+})
+
 t.test('requiredFor() is met by a passkey', async (t) => {
   let isRequired = false
   const app = await startApp(t, (http) => withCodes(http).and().multiFactor().requiredFor(() => isRequired))

@@ -51,6 +51,7 @@ export function codeMethod (http: ChainBuilder, totp: Totp, settings: MultiFacto
     factors: ['totp', 'recoveryCode'],
     chain: http,
     enrolUrl: settings.totpUrl,
+    title: 'Authenticator app and recovery codes',
     availableTo: ({ account }) => factorsIn(factorRecordOf(account)),
     isPresented: ({ request }) => presentedCode(request) !== undefined,
     form: codeForm,

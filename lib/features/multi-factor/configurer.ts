@@ -90,8 +90,10 @@ function addEndpoints ({ seams: { endpoints } }: ChainBuilder, totp: Totp, setti
     ownEndpoint(newApp, 'GET', totpUrl, async (exchange) =>
       await showOverview(exchange, settings, await heldEnrollee(exchange))),
     ownEndpoint(newApp, 'POST', totpUrl, (exchange) => enrolment.begin(exchange)),
+    ownEndpoint(newApp, 'GET', confirmUrlOf(settings), (exchange) => enrolment.resume(exchange)),
     ownEndpoint(newApp, 'POST', confirmUrlOf(settings), (exchange) => enrolment.confirm(exchange)),
     ownEndpoint(app, 'POST', removeUrlOf(settings), (exchange) => removeApp(exchange, settings)),
+    ownEndpoint(codes, 'GET', recoveryCodesUrl, ({ reply, runtime }) => runtime.site.redirect(reply, totpUrl)),
     ownEndpoint(codes, 'POST', recoveryCodesUrl, (exchange) => renewRecoveryCodes(exchange, settings))
   ]) endpoints.add(endpoint)
   endpoints.wake({ isNeeded: true })

@@ -46,6 +46,7 @@ export class Gate implements SecondFactorGate {
       return undefined
     }
     const { settings } = installations[0] ?? this.#installations[0] as Installation
+    if (account.standing === 'ambiguous') throw badCredentials()
     if (await this.#hasPassedBefore(login, account, settings, exchange)) {
       amend(login, { hasPassedSecondFactor: true })
       return undefined

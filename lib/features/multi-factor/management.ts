@@ -1,16 +1,22 @@
 // What a signed-in user does with their codes, apart from adding an app.
-import { FACTOR_RECORD, type FactorRecord, factorRecordOf } from '../../accounts/factor-record.js'
+import { FACTOR_RECORD, type FactorRecord, factorRecordOf, isSameApp } from '../../accounts/factor-record.js'
 import type { Exchange } from '../../chain/exchange.js'
 import { factorsOf } from '../../chain/factor-registry.js'
 import { RequestError } from '../../errors/refusals.js'
+import { bodyField } from '../../http/body.js'
+import { html } from '../../http/pages/html.js'
 import { sendJson, sendPage } from '../../http/send.js'
 import { withFlag } from '../../http/urls.js'
 import { isScriptedLogin } from '../../login/answers.js'
 import { type AccountOwner, accountOwner, ownerWhoMayChange } from '../../login/factor-changes.js'
-import { hasFlag, tokenFieldFor } from '../../login/proof-pages.js'
+import { hasFlag, linksFrom, tokenFieldFor } from '../../login/proof-pages.js'
 import { digestOfCode, newRecoveryCodes } from './codes.js'
 import { overviewPage, recoveryCodesPage } from './pages.js'
 import { type MultiFactorSettings, removeUrlOf } from './settings.js'
+
+const SEEN = 'seen'
+
+const stateOfCodes = (digests: readonly string[] = []): string => digestOfCode(digests.join()).slice(0, 8)
 
 /** `held` is a user who must enrol before they get in. */
 export async function showOverview (
@@ -18,8 +24,9 @@ export async function showOverview (
   settings: MultiFactorSettings,
   held: AccountOwner | undefined
 ): Promise<void> {
-  const { reply, chain, session, runtime: { site } } = exchange
-  const { totp, recoveryCodes = [] } = factorRecordOf((held ?? await accountOwner(exchange)).account)
+  const { reply, session, runtime: { site } } = exchange
+  const owner = held ?? await accountOwner(exchange)
+  const { totp, recoveryCodes = [] } = factorRecordOf(owner.account)
   const status = { enabled: totp !== undefined, recoveryCodesLeft: recoveryCodes.length }
   if (isScriptedLogin(exchange)) return sendJson(reply, 200, status)
   sendPage(reply, 200, overviewPage({
@@ -30,7 +37,10 @@ export async function showOverview (
     beginUrl: site.publicUrl(settings.totpUrl),
     removeUrl: site.publicUrl(removeUrlOf(settings)),
     renewUrl: site.publicUrl(settings.recoveryCodesUrl),
-    backUrl: held ? undefined : chain && site.publicUrl(chain.answers.startPage)
+    canHaveCodes: (await factorsOf(exchange.runtime).availableTo(owner, exchange)).length > 0,
+    codesField: html`<input type="hidden" name="${SEEN}" value="${stateOfCodes(recoveryCodes)}">`,
+    links: held ? [] : linksFrom(exchange, 'totp'),
+    reply
   }))
 }
 
@@ -38,23 +48,28 @@ export async function showOverview (
 export async function removeApp (exchange: Exchange, settings: MultiFactorSettings): Promise<void> {
   const { reply, runtime: { accounts, events, site } } = exchange
   const { account } = await ownerWhoMayChange(exchange, settings.totpUrl)
-  const { totp: judged } = factorRecordOf(account)
-  const isRemoved = await accounts.facts.change(account, FACTOR_RECORD, ({ totp }: FactorRecord = {}) =>
-    totp && totp.createdAt === judged?.createdAt ? { next: null, result: true } : { result: false })
+  const judged = factorRecordOf(account)
+  const isRemoved = await accounts.facts.change(account, FACTOR_RECORD, (record: FactorRecord = {}) =>
+    record.totp && isSameApp(record, judged) ? { next: null, result: true } : { result: false })
   if (isRemoved) events.factorChanged(account, 'totp', 'removed', exchange)
   if (isScriptedLogin(exchange)) reply.code(204).send()
   else site.redirect(reply, withFlag(settings.totpUrl, 'removed'))
 }
 
 export async function renewRecoveryCodes (exchange: Exchange, settings: MultiFactorSettings): Promise<void> {
-  const { accounts, events } = exchange.runtime
+  const { accounts, events, site } = exchange.runtime
   const owner = await ownerWhoMayChange(exchange, settings.totpUrl)
-  const { account } = owner
-  const { totp: judged } = factorRecordOf(account)
+  const { account, existing } = owner
+  const judged = factorRecordOf(account)
+  // A reload of the page that shows the codes must not void those that were just saved.
+  const seen = bodyField(exchange.request, SEEN)
+  if (seen !== undefined && seen !== stateOfCodes(judged.recoveryCodes)) {
+    return site.redirect(exchange.reply, settings.totpUrl)
+  }
   const codes = newRecoveryCodes()
-  const hasFactor = (await factorsOf(exchange.runtime).availableTo(owner, exchange)).length > 0
+  const hasFactor = existing.length > 0
   const isRenewed = hasFactor && await accounts.facts.change(account, FACTOR_RECORD, (record: FactorRecord = {}) =>
-    record.totp?.createdAt === judged?.createdAt
+    isSameApp(record, judged)
       ? { next: { ...record, recoveryCodes: codes.map(digestOfCode) }, result: true }
       : { result: false })
   if (!isRenewed) {

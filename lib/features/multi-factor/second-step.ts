@@ -1,5 +1,5 @@
 // The page and the endpoint at which a held login gives its second factor.
-import type { Factor } from '../../../types/authentication.js'
+import type { Factor, UserAuthentication } from '../../../types/authentication.js'
 import type { Exchange } from '../../chain/exchange.js'
 import { factorsOf } from '../../chain/factor-registry.js'
 import { sendRefusal } from '../../chain/send-refusal.js'
@@ -29,7 +29,7 @@ export function askForSecondFactor (
   sendJson(reply, 401, { ...SECOND_FACTOR_REQUIRED, error: 'Unauthorized', methods, ...enrolment })
 }
 
-/** The ten minutes are over, or the page is from the browser's history. */
+/** The time is over, or the page is from the browser's history. */
 export function beginAgain (exchange: Exchange): void {
   const { request, reply, chain, runtime: { site } } = exchange
   if (isScriptedLogin(exchange) || !chain) return sendRefusal(reply, NOT_HELD)
@@ -51,12 +51,12 @@ async function show (
   const forms = proofForms(exchange, step, {
     action: site.publicUrl(settings.secondFactorUrl),
     token: tokenFieldFor(exchange),
-    choices: settings.trustMs === undefined ? undefined : trustChoice(settings.trustMs),
+    choice: settings.trustMs === undefined ? undefined : trustChoice(settings.trustMs),
     factors: methods,
     isFirst: true
   })
   const loginUrl = chain?.mechanisms.loginPage && site.publicUrl(chain.mechanisms.loginUrl)
-  sendPage(reply, statusCode, secondFactorPage({ name: step.user.name, error, forms, loginUrl }))
+  sendPage(reply, statusCode, secondFactorPage({ name: step.user.name, error, forms, loginUrl, reply }))
 }
 
 export async function showSecondStep (exchange: Exchange, settings: MultiFactorSettings): Promise<void> {
@@ -69,18 +69,22 @@ export async function showSecondStep (exchange: Exchange, settings: MultiFactorS
 export async function takeSecondStep (exchange: Exchange, settings: MultiFactorSettings): Promise<void> {
   const step = await findSecondStep(exchange)
   if (!step) return beginAgain(exchange)
-  const { user, account } = step
+  const { request } = exchange
   const { trustMs } = settings
-  const attempt = step.finish(async () => {
-    const proved = await checkPresented(exchange, step)
-    if (account && trustMs !== undefined && isTicked(bodyField(exchange.request, TRUST_DEVICE))) {
-      await trustBrowser(exchange, user, account, trustMs)
+  const createdAt = Date.now()
+
+  async function succeeded (user: UserAuthentication, { account, answer }: SecondStep): Promise<void> {
+    if (account && trustMs !== undefined && isTicked(bodyField(request, TRUST_DEVICE))) {
+      // The login stands all the same.
+      await trustBrowser(exchange, user, account, { createdAt, trustMs })
+        .catch((error: unknown) => request.log.error({ err: error }, 'A browser could not be noted as trusted'))
     }
-    return proved
-  })
-  await answerProof(exchange, attempt, {
+    await answer(user)
+  }
+
+  await answerProof(exchange, step.finish(() => checkPresented(exchange, step)), {
     url: settings.secondFactorUrl,
-    succeeded: step.answer,
+    succeeded: (user) => succeeded(user, step),
     showAgain: (statusCode, error) => show(exchange, step, settings, { statusCode, error })
   })
 }

@@ -25,19 +25,24 @@ export async function isTrusted (
   const digests = tokensOf(exchange).map(digestOf)
   const browser = factorRecordOf(account).trusted?.find(({ digest }) => digests.includes(digest))
   if (!browser || Date.now() - browser.createdAt > trustMs) return false
-  return await exchange.runtime.stamps.holds(browser.passwordStamp, provenanceOf(user)?.storedPassword)
+  const { logins, stamps } = exchange.runtime
+  const { users, storedPassword } = provenanceOf(user) ?? {}
+  // A revocation may have come just before the browser was noted.
+  if ((await logins.revokedAt(user.name, users) ?? 0) > browser.createdAt) return false
+  return await stamps.holds(browser.passwordStamp, storedPassword)
 }
 
+/** `createdAt` is from before the second factor was checked. */
 export async function trustBrowser (
   exchange: Exchange,
   user: UserAuthentication,
   account: Account,
-  trustMs: number
+  { createdAt, trustMs }: { createdAt: number, trustMs: number }
 ): Promise<void> {
   const { accounts, stamps, cookies } = exchange.runtime
   const token = randomBytes(32).toString('base64url')
   const passwordStamp = stamps.of(provenanceOf(user)?.storedPassword)
-  const browser = { digest: digestOf(token), passwordStamp, createdAt: Date.now() }
+  const browser = { digest: digestOf(token), passwordStamp, createdAt }
   await accounts.facts.change(account, FACTOR_RECORD, (record: FactorRecord = {}) => ({
     next: { ...record, trusted: [browser, ...record.trusted ?? []].slice(0, MAX_BROWSERS_OF_A_USER) },
     result: undefined

@@ -5,7 +5,7 @@ import type {
 } from '../../../types/authentication.js'
 import type { RememberMeServices } from '../../../types/http.js'
 import { authenticationOfUser, erased, provenanceOf, vouch } from '../../authentication/authentication.js'
-import { statusFailure } from '../../authentication/failures.js'
+import { badCredentials, statusFailure } from '../../authentication/failures.js'
 import { passwordOf } from '../../authentication/stored-password.js'
 import { loadUser } from '../../authentication/users/load-user.js'
 import { type Exchange, exchangeOf } from '../../chain/exchange.js'
@@ -200,6 +200,8 @@ export function cookieServices (settings: CookieSettings, backing: () => Backing
       if (fields) {
         const cookie = digestOf(tokens.constantOf(fields) ?? '')
         await factorsOf(runtime).gate?.noteRemembered(authentication, chain(), cookie)
+        // A revocation since the login was stored is older than this cookie, and would not end it.
+        if (await provenanceOf(authentication)?.confirm?.() === false) throw badCredentials()
         await discardAll(request)
         return write(reply, fields)
       }

@@ -1,5 +1,5 @@
 // Answers a request that lacks only a proof.
-import type { Factor } from '../../../types/authentication.js'
+import type { Factor, UserAuthentication } from '../../../types/authentication.js'
 import type { ProofRule } from '../../authorization/proof-rule.js'
 import type { StepUpDemand } from '../../authorization/step-up.js'
 import type { Exchange } from '../../chain/exchange.js'
@@ -114,11 +114,21 @@ export function leadToEnrol (exchange: Exchange, { enrolUrl }: Choices, returnTo
   return true
 }
 
+function warnIfFactorsAreLost ({ chain, runtime }: Exchange, { factors = {}, rememberMe }: UserAuthentication): void {
+  if (chain?.policy.loginStorage !== 'repository' || rememberMe || Object.keys(factors).length > 0) return
+  runtime.events.warn(
+    'FST_SEC_FACTORS_NOT_KEPT',
+    'The security-context repository gave a login without factors, and no step-up can succeed if it drops them. ' +
+    'Fix: keep factors, multiFactorAt and undatedFactors with the authentication.'
+  )
+}
+
 export async function askForProof (exchange: Exchange, { rules, returnTo: given }: StepUpDemand): Promise<void> {
   const { request, reply, chain, session, runtime: { site } } = exchange
   reply.header('cache-control', 'no-store')
   const claimant = await signedInClaimant(exchange)
   if (!claimant || !chain) return refuseWithoutSession(exchange, rules)
+  warnIfFactorsAreLost(exchange, claimant.user)
 
   const choices = await choicesOf(exchange, claimant, rules)
   const { methods, provider, enrolUrl, hasSecondFactor } = choices
@@ -132,12 +142,13 @@ export async function askForProof (exchange: Exchange, { rules, returnTo: given 
     return await sendToProvider(exchange, provider, { rules, returnTo })
   }
   if (leadToEnrol(exchange, choices, returnTo)) return
-  if (methods.every((method) => method === 'provider')) return sendRefusal(reply, CANNOT_PROVE)
-  if (confirmUrl !== undefined && session?.isAvailable) {
+  const hasForm = methods.some((method) => method !== 'provider')
+  if (!hasForm && choices.loginUrl === undefined) return sendRefusal(reply, CANNOT_PROVE)
+  if (hasForm && confirmUrl !== undefined && session?.isAvailable) {
     session.note({ stepUp: { rules, returnTo } })
     return site.redirect(reply, confirmUrl)
   }
-  // No chain serves the page. A new login is as good a proof.
+  // The page cannot check this login, or no chain serves it. A new login is as good a proof.
   if (!chain.mechanisms.loginPage) return sendRefusal(reply, STEP_UP_REQUIRED)
   await chain.requestCache?.saveRequest(request, reply)
   askToSignIn(exchange, chain.mechanisms.loginUrl, STEP_UP_REQUIRED)

@@ -1,7 +1,7 @@
 // The page and the endpoint at which a signed-in user proves themselves again.
 import type { UserAuthentication } from '../../../types/authentication.js'
 import { isSignedIn } from '../../authentication/authentication.js'
-import type { ProofRule } from '../../authorization/proof-rule.js'
+import { isProved, type ProofRule } from '../../authorization/proof-rule.js'
 import type { StepUpDemand } from '../../authorization/step-up.js'
 import type { Exchange } from '../../chain/exchange.js'
 import { type Claimant, factorsOf } from '../../chain/factor-registry.js'
@@ -20,6 +20,7 @@ import { confirmPage, PASSWORD, passwordForm } from './pages.js'
 
 /** The link that leads to the provider. A form could not, under a policy's `form-action`. */
 const TO_PROVIDER = 'provider'
+const TO_LOGIN = 'login'
 
 async function expectClaimant (exchange: Exchange): Promise<Claimant> {
   if (!isSignedIn(exchange.request.authentication)) throw new AuthenticationError()
@@ -39,9 +40,13 @@ async function show (exchange: Exchange, claimant: Claimant, statusCode: number,
   const { reply, chain, runtime: { site } } = exchange
   const demand = demandOf(exchange)
   const choices = await choicesOf(exchange, claimant, demand.rules)
-  const { methods, provider } = choices
+  const { methods, provider, loginUrl } = choices
   if (isScriptedLogin(exchange)) return sendJson(reply, 200, { methods })
   if (provider && hasFlag(exchange, TO_PROVIDER)) return await sendToProvider(exchange, provider, demand)
+  if (loginUrl !== undefined && hasFlag(exchange, TO_LOGIN)) {
+    exchange.session?.note({ savedRequest: demand.returnTo })
+    return site.redirect(reply, loginUrl)
+  }
   if (leadToEnrol(exchange, choices, demand.returnTo)) return
   if (methods.length === 0) return sendRefusal(reply, CANNOT_PROVE)
 
@@ -54,9 +59,12 @@ async function show (exchange: Exchange, claimant: Claimant, statusCode: number,
   ]
   const links = [
     ...provider ? [{ label: `Continue with ${provider.label}`, url: withFlag(target.action, TO_PROVIDER) }] : [],
+    ...loginUrl === undefined ? [] : [{ label: 'Sign in again', url: withFlag(target.action, TO_LOGIN) }],
     { label: 'Cancel', url: site.publicUrl(chain?.answers.startPage ?? '/') }
   ]
-  sendPage(reply, statusCode, confirmPage({ name, error, forms, links }))
+  const needsBoth = takesPassword && choices.hasSecondFactor
+  const canBeLost = !takesPassword && !provider
+  sendPage(reply, statusCode, confirmPage({ name, error, forms, links, needsBoth, canBeLost, reply }))
 }
 
 export async function showConfirmation (exchange: Exchange): Promise<void> {
@@ -78,11 +86,20 @@ async function prove (exchange: Exchange, claimant: Claimant): Promise<UserAuthe
 export async function takeConfirmation (exchange: Exchange): Promise<void> {
   const { reply, runtime: { site } } = exchange
   const claimant = await expectClaimant(exchange)
+  const demand = demandOf(exchange)
   const destination = destinationAfterStepUp(exchange)
+
+  function succeeded (user: UserAuthentication): void {
+    if (isScriptedLogin(exchange)) return sendJson(reply, 200, { name: user.name, authorities: user.authorities })
+    if (demand.rules.every((rule) => isProved(rule, user))) return site.redirect(reply, destination)
+    // The page of a form would not ask for the rest, and its user would fill it in for nothing.
+    exchange.session?.note({ stepUp: demand })
+    site.redirect(reply, ownUrlOf(exchange))
+  }
+
   await answerProof(exchange, prove(exchange, claimant), {
     url: ownUrlOf(exchange),
-    succeeded: ({ name, authorities }) =>
-      isScriptedLogin(exchange) ? sendJson(reply, 200, { name, authorities }) : site.redirect(reply, destination),
+    succeeded,
     showAgain: (statusCode, error) => show(exchange, claimant, statusCode, error)
   })
 }

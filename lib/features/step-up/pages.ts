@@ -1,5 +1,6 @@
+import type { FastifyReply } from 'fastify'
 import type { FormTarget } from '../../chain/factor-registry.js'
-import { alertOf } from '../../http/pages/forms.js'
+import { alertOf, submitOnce } from '../../http/pages/forms.js'
 import { html, type Markup } from '../../http/pages/html.js'
 import { type Link, linkTo, page } from '../../http/pages/layout.js'
 
@@ -21,10 +22,16 @@ interface ConfirmModel {
   readonly error: string | false
   readonly forms: readonly Markup[]
   readonly links: readonly Link[]
+  readonly needsBoth: boolean
+  /** Nothing but a second factor will do. */
+  readonly canBeLost: boolean
+  readonly reply: FastifyReply
 }
 
-export const confirmPage = ({ name, error, forms, links }: ConfirmModel): string =>
+export const confirmPage = ({ name, error, forms, links, needsBoth, canBeLost, reply }: ConfirmModel): string =>
   page('Confirm that it is you', html`${alertOf('error', error)}
-<p>You are signed in as ${name}.</p>
+<p>You are signed in as ${name}.${needsBoth && ' This takes two steps: your password, and a second factor.'}</p>
 ${forms}
-${links.map(linkTo)}`)
+${links.map(linkTo)}
+${canBeLost && html`<p class="code">Lost your second factor? This site's help desk can reset it.</p>`}
+${submitOnce(reply)}`)

@@ -2,7 +2,7 @@ import type { FastifyReply } from 'fastify'
 import type { StoredPasskey } from '../../accounts/store/store.js'
 import { alertOf } from '../../http/pages/forms.js'
 import { html, type Markup } from '../../http/pages/html.js'
-import { linkTo, page } from '../../http/pages/layout.js'
+import { type Link, linkTo, page } from '../../http/pages/layout.js'
 import { passkeyForm, type PasskeyUrls } from '../../http/pages/passkeys.js'
 
 export const MAX_LABEL_LENGTH = 200
@@ -17,7 +17,7 @@ interface PasskeysModel {
   readonly urls: PasskeyUrls
   readonly renameUrl: string
   readonly removeUrl: string
-  readonly backUrl: string
+  readonly links: readonly Link[]
   readonly reply: FastifyReply
 }
 
@@ -48,7 +48,7 @@ ${token}
 `
 
 export function passkeysPage (model: PasskeysModel): string {
-  const { passkeys, error, notice, isNeeded, token, urls, backUrl, reply } = model
+  const { passkeys, error, notice, isNeeded, token, urls, links, reply } = model
   const fields = html`${labelField('label', 'Name for a new passkey', html`placeholder="My phone"`)}
 ${token}`
   const list = passkeys.length > 0
@@ -58,5 +58,5 @@ or your device's screen lock. You have none yet.</p>`
   return page('Passkeys', html`${alertOf('error', error)}${alertOf('notice', notice)}
 ${list}
 ${passkeyForm({ urls, fields, label: 'Add a passkey', isMain: true, reply })}
-${linkTo({ label: 'Go to the start page', url: backUrl })}`)
+${links.map(linkTo)}`)
 }

@@ -5,7 +5,8 @@ import { provenanceOf } from '../../authentication/authentication.js'
 import type { ChainBuilder } from '../../chain/chain-builder.js'
 import type { Exchange } from '../../chain/exchange.js'
 import type { Claimant, ProofMethod } from '../../chain/factor-registry.js'
-import { html } from '../../http/pages/html.js'
+import { checkbox } from '../../http/pages/forms.js'
+import { html, type Markup } from '../../http/pages/html.js'
 import { passkeyForm } from '../../http/pages/passkeys.js'
 import type { Asserted, Ceremonies } from './ceremonies.js'
 import { type Assertion, assertionOf, hasAssertion } from './credentials.js'
@@ -38,10 +39,15 @@ export async function furtherPasskeysOf ({ runtime }: Exchange, claimant: Claima
   return all.filter((passkey) => !wasFirstFactor(claimant, passkey))
 }
 
+/** The script gives a hidden field the state of the page's checkbox of the same name. */
+const choiceField = ({ name, label }: { name: string, label: string }, isFirst: boolean): Markup =>
+  isFirst ? checkbox(name, label) : html`<input type="hidden" name="${name}">`
+
 export const passkeyMethod = (http: ChainBuilder, ceremonies: Ceremonies, settings: WebAuthnSettings): ProofMethod => ({
   factors: ['passkey'],
   chain: http,
   enrolUrl: settings.registrationUrl,
+  title: 'Passkeys',
   isPresented: ({ request }) => hasAssertion(request),
 
   async availableTo (claimant, exchange) {
@@ -57,9 +63,9 @@ export const passkeyMethod = (http: ChainBuilder, ceremonies: Ceremonies, settin
     return asserted && proofsOf(asserted)
   },
 
-  form: ({ action, token, choices, isFirst }, _claimant, { reply, runtime: { site } }) => passkeyForm({
+  form: ({ action, token, choice, isFirst }, _claimant, { reply, runtime: { site } }) => passkeyForm({
     urls: formUrls(site, settings, action, settings.authenticationOptionsUrl),
-    fields: html`${choices}${token}`,
+    fields: html`${choice && choiceField(choice, isFirst)}${token}`,
     label: 'Use a passkey',
     isMain: isFirst,
     reply

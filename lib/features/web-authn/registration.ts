@@ -1,5 +1,6 @@
 // What a signed-in user does with their passkeys.
 import { FACTOR_RECORD, type FactorRecord } from '../../accounts/factor-record.js'
+import { endLogins } from '../../accounts/manager.js'
 import type { AccountKey, StoredPasskey } from '../../accounts/store/store.js'
 import type { Exchange } from '../../chain/exchange.js'
 import { RequestError } from '../../errors/refusals.js'
@@ -8,8 +9,10 @@ import { CREDENTIAL } from '../../http/pages/passkeys.js'
 import { sendJson, sendPage } from '../../http/send.js'
 import { withFlag } from '../../http/urls.js'
 import { isScriptedLogin } from '../../login/answers.js'
-import { accountOwner, destinationAfterChange, ownerWhoMayChange } from '../../login/factor-changes.js'
-import { hasFlag, tokenFieldFor } from '../../login/proof-pages.js'
+import {
+  accountOwner, destinationAfterChange, mayKeepAdded, ownerWhoMayChange, type ProvedOwner
+} from '../../login/factor-changes.js'
+import { hasFlag, linksFrom, tokenFieldFor } from '../../login/proof-pages.js'
 import type { Ceremonies } from './ceremonies.js'
 import { attestationIn, memberOf } from './credentials.js'
 import { expectLocalOwner, type LocalUser, notePasskeysOf } from './owners.js'
@@ -48,6 +51,10 @@ const isoTime = (time: number | undefined): string | null => time === undefined 
 
 const summaryOf = ({ id, label, createdAt, lastUsedAt, backupState, transports }: StoredPasskey): object =>
   ({ id, label, created: isoTime(createdAt), lastUsed: isoTime(lastUsedAt), backedUp: backupState, transports })
+
+interface Registrant extends LocalUser {
+  readonly proved: ProvedOwner
+}
 
 export class Registration {
   readonly #ceremonies: Ceremonies
@@ -102,6 +109,8 @@ export class Registration {
     async function change (): Promise<void> {
       if (!await accounts.store.removePasskey(account, expectId(id))) throw notTheirs()
       events.factorChanged(account, 'passkey', 'removed', exchange)
+      // Whoever has found it may be signed in by it.
+      await endLogins(exchange.runtime, account, exchange.session?.storedId?.key)
       if ((await accounts.store.listPasskeys(account)).length > 0) return
       // Recovery codes and trusted browsers go with the last second factor.
       await accounts.facts.change(account, FACTOR_RECORD, ({ totp }: FactorRecord = {}) =>
@@ -110,12 +119,13 @@ export class Registration {
     if (await this.#isDone(exchange, account, change())) this.#acknowledge(exchange, 'removed')
   }
 
-  async #ownerWhoMayChange (exchange: Exchange): Promise<LocalUser> {
-    return await expectLocalOwner(exchange, await ownerWhoMayChange(exchange, this.#settings.registrationUrl))
+  async #ownerWhoMayChange (exchange: Exchange): Promise<Registrant> {
+    const proved = await ownerWhoMayChange(exchange, this.#settings.registrationUrl)
+    return { ...await expectLocalOwner(exchange, proved), proved }
   }
 
   /** Takes Spring's JSON, or the same two fields of a form. */
-  async #store (exchange: Exchange, owner: LocalUser): Promise<void> {
+  async #store (exchange: Exchange, owner: Registrant): Promise<void> {
     const { request, runtime: { accounts: { store }, events } } = exchange
     const { account } = owner
     const fields = bodyField(request, 'publicKey') ?? request.body
@@ -126,10 +136,13 @@ export class Registration {
 
     await notePasskeysOf(exchange, owner)
     if (!await store.addPasskey(account, made.handle, { ...made.passkey, label })) throw refused()
-    // Counted afterwards, so that parallel requests cannot all take the last place.
-    if ((await store.listPasskeys(account)).length > MAX_PASSKEYS) {
+    try {
+      // Checked afterwards, so that parallel requests cannot all take the last place, or all be the first.
+      if ((await store.listPasskeys(account)).length > MAX_PASSKEYS) throw tooMany()
+      if (!await mayKeepAdded(exchange, owner.proved, ['passkey'])) throw refused()
+    } catch (error) {
       await store.removePasskey(account, made.passkey.id)
-      throw tooMany()
+      throw error
     }
     events.factorChanged(account, 'passkey', 'added', exchange)
   }
@@ -157,7 +170,7 @@ export class Registration {
   }
 
   async #sendPage (exchange: Exchange, account: AccountKey, error?: RequestError): Promise<void> {
-    const { reply, chain, session, runtime: { accounts, site } } = exchange
+    const { reply, session, runtime: { accounts, site } } = exchange
     const settings = this.#settings
     const action = site.publicUrl(settings.registrationUrl)
     sendPage(reply, error?.statusCode ?? 200, passkeysPage({
@@ -169,7 +182,7 @@ export class Registration {
       urls: formUrls(site, settings, action, belowRegistration(settings, 'options')),
       renameUrl: site.publicUrl(belowRegistration(settings, 'rename')),
       removeUrl: site.publicUrl(belowRegistration(settings, 'remove')),
-      backUrl: site.publicUrl(chain?.answers.startPage ?? '/'),
+      links: linksFrom(exchange, 'passkey'),
       reply
     }))
   }

@@ -1,5 +1,7 @@
+import type { FastifyReply } from 'fastify'
 import type { CsrfToken } from '../../../types/http.js'
 import { html, type Markup } from './html.js'
+import { SUBMIT_ONCE } from './layout.js'
 
 export const tokenField = (csrf: CsrfToken | undefined): Markup | undefined =>
   csrf && html`<input type="hidden" name="${csrf.parameterName}" value="${csrf.token}">`
@@ -16,6 +18,10 @@ export const buttonForm = (action: string, token: Markup | undefined, label: str
 ${token}
 <button type="submit"${isMinor && html` class="minor"`}>${label}</button>
 </form>`
+
+/** The forms work without it. A policy that is not ours, such as helmet's, would block it. */
+export const submitOnce = (reply: FastifyReply): Markup | undefined =>
+  reply.hasHeader('content-security-policy') ? undefined : SUBMIT_ONCE
 
 /** Whether a checkbox was ticked, or its field is true. */
 export const isTicked = (value: unknown): boolean =>

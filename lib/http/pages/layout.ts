@@ -35,6 +35,7 @@ button:hover,.link:hover{opacity:.88}
 .soft{color:var(--soft);font-size:.9375rem}
 form~form .field{margin-bottom:.375rem}
 form~form:has(.field){margin-top:1.5rem;padding-top:1.25rem;border-top:1px solid var(--edge)}
+hr{margin:1.5rem 0 1.25rem;border:0;border-top:1px solid var(--edge)}
 .qr{width:13rem;margin:0 auto 1.25rem}
 .qr svg{display:block;border-radius:.5rem}
 .secret{margin:0 0 1.25rem;padding:.75rem .5rem;border-radius:.5rem;background:var(--page);list-style:none;
@@ -58,11 +59,26 @@ summary small{display:block;color:var(--soft);font-size:.8125rem}
 const SCRIPT = '{ const action = document.currentScript.previousElementSibling.attributes.action; ' +
   'action.value += location.hash }'
 
+const ONCE_SCRIPT = `{ let sentAt = 0
+addEventListener('pageshow', () => { sentAt = 0 })
+addEventListener('submit', (event) => {
+  if (event.defaultPrevented) return
+  if (Date.now() - sentAt < 10000) return event.preventDefault()
+  sentAt = Date.now()
+  const { action } = event.target.attributes
+  action.value = action.value.split('#')[0] + location.hash
+}) }`
+
+const tagOf = (script: string): Markup => new Markup(`<script>${script}</script>`)
+
 /** Goes right after a form. A browser keeps a URL's fragment through redirects, but not through a form's action. */
-export const KEEP_FRAGMENT = new Markup(`<script>${SCRIPT}</script>`)
+export const KEEP_FRAGMENT = tagOf(SCRIPT)
 
 /** Goes after the form that it works for. */
-export const USE_PASSKEYS = new Markup(`<script>${PASSKEY_SCRIPT}</script>`)
+export const USE_PASSKEYS = tagOf(PASSKEY_SCRIPT)
+
+/** For a form that renews the session: a second click would carry the old cookie, and lose the first one's answer. */
+export const SUBMIT_ONCE = tagOf(ONCE_SCRIPT)
 
 /** What a Content-Security-Policy must list for a page to work. */
 export interface InlineSources {
@@ -73,18 +89,25 @@ export interface InlineSources {
 
 const sourceOf = (text: string): string => `'sha256-${hash('sha256', text, 'base64')}'`
 
-const STYLED: InlineSources = { style: sourceOf(STYLE) }
-const SCRIPTED: InlineSources = { ...STYLED, script: sourceOf(SCRIPT) }
-const WITH_PASSKEYS: InlineSources = { ...STYLED, script: sourceOf(PASSKEY_SCRIPT), connect: '\'self\'' }
-const WITH_BOTH: InlineSources = { ...WITH_PASSKEYS, script: `${SCRIPTED.script} ${WITH_PASSKEYS.script}` }
+const SCRIPTS = [SCRIPT, PASSKEY_SCRIPT, ONCE_SCRIPT]
 
-/** All that `inlineSourcesOf` gives. */
-export const INLINE_SOURCES: readonly InlineSources[] = [STYLED, SCRIPTED, WITH_PASSKEYS, WITH_BOTH]
+const isIn = (set: number, index: number): boolean => (set & 2 ** index) !== 0
+
+function sourcesOf (scripts: readonly string[]): InlineSources {
+  return {
+    style: sourceOf(STYLE),
+    ...scripts.length > 0 && { script: scripts.map(sourceOf).join(' ') },
+    ...scripts.includes(PASSKEY_SCRIPT) && { connect: '\'self\'' }
+  }
+}
+
+/** All that `inlineSourcesOf` gives: one for each set of the scripts, which is a bit mask. */
+export const INLINE_SOURCES: readonly InlineSources[] = Array.from({ length: 2 ** SCRIPTS.length }, (_entry, set) =>
+  sourcesOf(SCRIPTS.filter((_script, index) => isIn(set, index))))
 
 export function inlineSourcesOf (markup: string): InlineSources {
-  const keepsFragment = markup.includes(KEEP_FRAGMENT.text)
-  if (markup.includes(USE_PASSKEYS.text)) return keepsFragment ? WITH_BOTH : WITH_PASSKEYS
-  return keepsFragment ? SCRIPTED : STYLED
+  const set = SCRIPTS.reduce((sum, script, index) => sum + (markup.includes(tagOf(script).text) ? 2 ** index : 0), 0)
+  return INLINE_SOURCES[set] as InlineSources
 }
 
 export interface Link {
