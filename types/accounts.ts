@@ -1,4 +1,4 @@
-/** Which source of users is meant. It can be left out where there is only one. */
+/** Which source of users is meant, by its `name()`. */
 export interface SourceOption {
   readonly source?: string | undefined
 }

@@ -1,3 +1,4 @@
+import type { SourceOption } from './accounts.js'
 import type { UserDetails } from './authentication.js'
 import type { Awaitable, Role } from './common.js'
 
@@ -28,11 +29,11 @@ export interface NewUser extends UserChanges {
 
 /** `fastify.security.users` */
 export interface UserManager {
-  createUser (user: NewUser): Promise<void>
-  updateUser (changes: UserChanges): Promise<void>
-  deleteUser (username: string): Promise<void>
-  userExists (username: string): Promise<boolean>
-  changePassword (username: string, current: string, next: string): Promise<void>
+  createUser (user: NewUser, options?: SourceOption): Promise<void>
+  updateUser (changes: UserChanges, options?: SourceOption): Promise<void>
+  deleteUser (username: string, options?: SourceOption): Promise<void>
+  userExists (username: string, options?: SourceOption): Promise<boolean>
+  changePassword (username: string, current: string, next: string, options?: SourceOption): Promise<void>
 }
 
 /** Gives true or nothing to accept a new password, and false or the reason to refuse it. */

@@ -42,6 +42,8 @@ interface Opened {
 
 /** Finds the account behind a login. It stays closed, and costs nothing, unless a feature or an option needs it. */
 export class Accounts {
+  /** Of the whole application, also while it is closed. */
+  holders: readonly Holder[] = []
   readonly #settings: StoreSettings
   readonly #registry: SourceRegistry
   readonly #inTime: InTime
@@ -66,8 +68,9 @@ export class Accounts {
 
   /** Call it once they all are. */
   async open (chains: readonly ChainOfUsers[], global: readonly Holder[], limitMs: number): Promise<void> {
+    this.holders = [...global, ...chains.flatMap(({ holders }) => holders)]
     if (this.#feature === undefined) return
-    const sources = accountSources([...global, ...chains.flatMap(({ holders }) => holders)])
+    const sources = accountSources(this.holders)
     const needs = { feature: this.#feature, passkeys: this.#needsPasskeys, limitMs }
     const store = await openAccountStore(this.#settings, sources, needs)
     this.#opened = { store, facts: new Facts(store), sources }
@@ -145,21 +148,12 @@ export class Accounts {
     return accountOf(username)
   }
 
-  /** Removes the facts of a name, and of those of its spellings that no user has. A new user could take them over. */
-  async forget ({ name: source, users }: AccountSource, username: string): Promise<void> {
-    await this.store.forget({ source, username })
-    if (!users) return
-    for (const spelling of new Set((await this.store.readFacts({ source, username })).map((fact) => fact.username))) {
-      if (!await loadUser(users, spelling, this.#inTime)) await this.store.forget({ source, username: spelling })
-    }
-  }
-
-  /** Of several sources, those that have a user of the name or cannot tell. It gives at least one. */
+  /** Of several sources, those that have a user of the name, or facts of one. It gives at least one. */
   async #havingUser (sources: readonly AccountSource[], username: string): Promise<readonly AccountSource[]> {
     if (sources.length === 1) return sources
     const mayHave = await Promise.all(sources.map(async ({ name, users }) =>
-      !users || Boolean(await loadUser(users, username, this.#inTime)) ||
-      // A service may find its users by something other than their names.
+      Boolean(users && await loadUser(users, username, this.#inTime)) ||
+      // A provider cannot be asked, and a service may find its users by something other than their names.
       (await this.store.readFacts({ source: name, username })).length > 0))
     return mayHave.includes(true) ? sources.filter((_source, index) => mayHave[index]) : sources.slice(0, 1)
   }

@@ -82,9 +82,8 @@ export function accountManager (parts: Parts): AccountManager {
     },
 
     async forget (username, options = {}) {
-      const source = sourceOf(options, 'forget()')
-      const account = await accountOf(source, username)
-      await accounts.forget(source, account.username)
+      const account = await accountOf(sourceOf(options, 'forget()'), username)
+      await accounts.store.forget(account)
       await endLogins(parts, account)
     },
 

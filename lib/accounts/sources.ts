@@ -1,17 +1,14 @@
 // The sources of users under their lasting names. A login record names one by its position, which may change.
 import type { UserDetailsService } from '../../types/authentication.js'
 import type { DataSource } from '../../types/users.js'
-import type { Declaration } from '../authentication/provider-manager.js'
+import type { Registration } from '../authentication/provider-manager.js'
 import { ConfigurationError } from '../errors/configuration.js'
 import { isUserService } from '../sessions/sources.js'
 import { haveSameData } from '../support/same-data.js'
 import { DEFAULT_SOURCE } from './store/store.js'
 
 /** Whatever can vouch for a user. Only those that the application declared as sources of users have a declaration. */
-export interface Holder {
-  readonly source: object
-  readonly declared?: Declaration | undefined
-}
+export type Holder = Omit<Registration, 'provider'>
 
 export interface AccountSource {
   readonly name: string

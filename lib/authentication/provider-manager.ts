@@ -2,7 +2,7 @@ import type {
   AuthenticationEventPublisher, AuthenticationManager, AuthenticationProvider, AuthenticationResult, Credentials,
   UserAuthentication
 } from '../../types/authentication.js'
-import type { DataSource } from '../../types/users.js'
+import type { DataSource, UserManager } from '../../types/users.js'
 import { redact } from '../errors/redact.js'
 import { AuthenticationError, RequestError, unavailable } from '../errors/refusals.js'
 import { orElse } from '../support/awaitable.js'
@@ -26,6 +26,8 @@ export interface Registration {
   readonly source: object
   /** Missing for a provider of the application's that has no name. */
   readonly declared?: Declaration | undefined
+  /** Set for users whom `security.users` can write. */
+  readonly manager?: UserManager | undefined
 }
 
 export interface ManagerSettings {

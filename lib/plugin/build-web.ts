@@ -1,5 +1,5 @@
 import type { ChainConfigurer, SecurityPluginConfigurer } from '../../types/configurer.js'
-import { standsFor } from '../accounts/sources.js'
+import { freeName } from '../accounts/free-names.js'
 import { AuthenticationManagerBuilder } from '../authentication/manager-builder.js'
 import { type AuthenticationObserver, OBSERVER } from '../authentication/observer.js'
 import type { Runtime } from '../chain/runtime.js'
@@ -53,8 +53,5 @@ const observerOf = (
     await logins.revoke(username, origin, signOut, ({ session: { login } }) =>
       !sources.areNamesakes(origin, { ...originOf(login), hasOwnUsers: login.users !== undefined }))
   },
-  async nameIsFree (users, username) {
-    const source = accounts.isOpen && accounts.sources.find((each) => standsFor(each, users))
-    if (source) await accounts.forget(source, username)
-  }
+  nameIsFree: (users, username) => freeName({ accounts, inTime }, users, username)
 })

@@ -20,6 +20,7 @@ export interface Renewable extends CarriedSession {
   readonly carrier: Carrier
   readonly sent: SentCookie
   readonly notes: SessionNotes
+  note (changes: SessionNotes): void
   /** Goes on with this session. Without one, the client keeps its cookie, and nothing more is written. */
   become (session: KeptSession | undefined): void
 }
@@ -66,7 +67,10 @@ export class Renewal {
 
   /** For a login that a gate holds: a new session to which nobody is signed in. */
   async beforeHeldLogin (keepData: boolean): Promise<void> {
+    const { enrolment } = this.#session.notes
     await this.#replaceAtLogin(false, undefined, keepData)
+    // A user who took too long to add their app has scanned its key already. It opens for their account alone.
+    if (enrolment !== undefined) this.#session.note({ enrolment })
   }
 
   /** Takes this request's login back, as far as the store allows. */

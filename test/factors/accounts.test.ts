@@ -92,6 +92,10 @@ t.test('a provider without a name is asked for the factors of its chain\'s user,
   await enrolled(app)
   t.strictSame([await earlier.whoami(), await isHeld(app, 'alice', 'legacy')], [401, true])
 
+  const required = await open(t, beside(), { configure: (http) => configure(http).requiredFor(() => true) })
+  await held(required, 'alice', 'legacy')
+  t.match(required.logged('FST_SEC_SOURCE_NAME'), [{ msg: /cannot enrol/ }])
+
   const named = await open(t, beside({ name: 'legacy' }))
   await enrolled(named, 'alice', 'legacy')
   t.strictSame([await isHeld(named), await isHeld(named, 'alice', 'legacy')], [false, true])
@@ -128,7 +132,8 @@ t.test('a login that fits users of two sources takes the factors of neither', as
   const own = (name) =>
     loginConfigurer({ name, matcher: `/${name}`, credentials: () => ({ kind: name }), verify: () => ({ name }) })
   const more = (auth) => auth.userDetailsService(userService(user('alice'), user('sam'))).name('staff')
-  const app = await open(t, (auth) => [customers(auth), more(auth)], {
+  const provider = (auth) => auth.authenticationProvider({ supports: () => false, authenticate () {} }, { name: 'old' })
+  const app = await open(t, (auth) => [customers(auth), more(auth), provider(auth)], {
     configure: (http) => configure(http).and().apply(own('alice')).and().apply(own('sam'))
   })
   const by = async (name) => (await postJson(client(app), `/${name}`)).json().code
@@ -197,6 +202,40 @@ t.test('a new namesake inherits nothing', async (t) => {
   await deleteRows()
   await users.createUser({ username: 'Alice', password: 'Alice-password', roles: ['USER'] })
   t.equal(await isHeld(app, 'Alice'), false)
+})
+
+for (const [name, engine] of Object.entries(ENGINES)) {
+  t.test(`a script without second factors deletes a user's facts too: ${name}`, engine.needs, async (t) => {
+    const { source } = await (await engine.start(t))(t)
+    const { users } = (await start(t, { authentication: sqlUsers(source) })).security
+    const sam = { username: 'sam', password: 'sam-password', roles: ['USER'] }
+    await users.createUser(sam)
+    const app = await open(t, sqlUsers(source), { accountStore: undefined })
+    await enrolled(app, 'sam')
+    await users.deleteUser('sam')
+    await users.createUser(sam)
+    t.equal(await (await signedIn(app, 'sam')).whoami(), 'sam')
+  })
+}
+
+t.test('security.users takes a source', async (t) => {
+  const { source } = await database(t)
+  const app = await open(t, (auth) =>
+    [auth.inMemoryAuthentication().name('ops').withUser(user('alice')), sqlUsers(source)(auth).name('people')])
+  const { deleteUser, userExists } = app.security.users
+  await deleteUser('alice', { source: 'ops' })
+  t.strictSame([await userExists('alice', { source: 'ops' }), ...await Promise.all(['alice'].map(userExists))], [
+    false, true
+  ])
+  await t.rejects(deleteUser('alice', { source: 'nobody' }), { code: 'FST_SEC_INVALID_OPTION' })
+})
+
+t.test('forget() leaves a user of a similar name alone', async (t) => {
+  const loadUserByUsername = (address) => address === 'rene@example.test' ? user('René') : undefined
+  const app = await open(t, (auth) => auth.userDetailsService({ loadUserByUsername }))
+  await enrolled(app, 'rene@example.test', 'René-password')
+  await app.security.accounts.forget('Rene')
+  t.equal(await isHeld(app, 'rene@example.test', 'René-password'), true)
 })
 
 t.test('secrets are sealed, and survive a rotation', async (t) => {

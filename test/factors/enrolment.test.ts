@@ -25,13 +25,14 @@ t.test('a script adds an app, and gets ten recovery codes once', async (t) => {
   const wrong = await postJson(browser, '/account/totp/confirm', { code: wrongCodeOf(secret) })
   t.match([wrong.statusCode, wrong.json().code], [400, 'FST_SEC_INVALID_CODE'])
   const before = browser.copy()
-  const { recoveryCodes } = (await postJson(browser, '/account/totp/confirm', { code: codeOf(secret) })).json()
+  const code = codeOf(secret)
+  const { recoveryCodes } = (await postJson(browser, '/account/totp/confirm', { code })).json()
   t.equal(new Set(recoveryCodes).size, 10)
   t.strictSame(await factorsOf(browser), ['password', 'totp'])
   t.equal(await before.whoami(), 401, 'the session has a new id')
   t.equal((await postJson(browser, '/account/totp/confirm', { code: codeOf(secret, 1) })).statusCode, 400)
   t.strictSame((await browser.get('/account/totp', JSON_ONLY)).json(), { enabled: true, recoveryCodesLeft: 10 })
-  t.equal((await giveCode(await held(app), codeOf(secret))).statusCode, 401, 'the first code is used up')
+  t.equal((await giveCode(await held(app), code)).statusCode, 401, 'the first code is used up')
 
   t.match(events, [{ username: 'alice', source: 'default', factor: 'totp', change: 'added' }])
   for (const hidden of [secret, ...recoveryCodes]) t.notOk(JSON.stringify([app.logs, events]).includes(hidden))
@@ -209,6 +210,20 @@ t.test('requiredFor() makes the chosen users enrol before they get in', async (t
 
   await postJson(browser, '/account/totp/remove')
   t.equal((await client(app).login('root')).headers.location, '/account/totp')
+})
+
+t.test('a user who must enrol, and takes too long, keeps the key that they scanned', async (t) => {
+  const pass = clock(t)
+  const browser = await held(await open(t, { configure: (http) => configure(http).requiredFor(() => true) }))
+  const key = async () => /secret=(\w+)/.exec((await browser.post('/account/totp')).body)[1]
+  const secret = await key()
+  pass(320)
+  t.equal((await browser.post('/account/totp/confirm', { code: codeOf(secret) })).headers.location, '/login?expired')
+  await browser.login('bob')
+  const other = browser.copy()
+  t.equal((await postJson(other, '/account/totp/confirm', { code: codeOf(secret) })).statusCode, 400)
+  await browser.login()
+  t.equal(await key(), secret)
 })
 
 t.test('a requiredFor() that fails lets nobody in', async (t) => {

@@ -42,6 +42,7 @@ export async function providePasswords (
     .getSharedObject(USER_SOURCES)
     .set(source, {
       provider: withOwnTimeLimit(auth.postProcess(askingLimitFirst(manager?.watching(provider) ?? provider))),
-      source: users
+      source: users,
+      manager
     })
 }

@@ -53,6 +53,7 @@ export class Gate implements SecondFactorGate {
     }
     const canGoOn = mechanism.keeps === 'session' && !mechanism.isAutomatic
     const methods = canGoOn ? await factorsOf(this.#runtime).availableTo({ user, account }, exchange) : []
+    if (!factorRecordOf(account).totp && account.standing === 'doubtful') this.#warnOfNoAccount()
     // Their only second factor was the first. To let them enrol would let in whoever has found that key.
     if (methods.length === 0 && provenanceOf(user)?.firstPasskey !== undefined) throw badCredentials()
     return { methods, answer: (held) => askForSecondFactor(held, methods, settings) }
@@ -82,6 +83,14 @@ export class Gate implements SecondFactorGate {
       if (await this.#runtime.inTime('requiredFor()', isRequired(erased(user)))) return true
     }
     return false
+  }
+
+  #warnOfNoAccount (): void {
+    this.#runtime.events.warn(
+      'FST_SEC_SOURCE_NAME',
+      'requiredFor() chose a user who came from no named source of users, and so cannot enrol. ' +
+      'Fix: pass { name } as the second argument of their authenticationProvider(), or leave them out in requiredFor().'
+    )
   }
 
   /** By a remember-me cookie that was issued after a second factor, or in a trusted browser. */

@@ -10,7 +10,7 @@ import { type TimedConnection, type Times, timesOf } from './credential-rows.js'
 import { removeEntities, sourcesOfPasskeys } from './entities.js'
 import { removeFacts, sourcesOfFacts, sqlFacts } from './facts.js'
 import { sqlPasskeys } from './passkeys.js'
-import { type Connection, hasSpringTables, prepareOwnTables, prepareSpringTables } from './schema.js'
+import { type Connection, hasOwnTables, hasSpringTables, prepareOwnTables, prepareSpringTables } from './schema.js'
 
 export interface SqlAccountStoreOptions {
   /** How long a request waits for the database before it gets a 503. The default is 2. */
@@ -77,4 +77,10 @@ export function sqlAccountStore (dataSource: DataSource, options: SqlAccountStor
       }
     })
   }
+}
+
+/** The store that another application keeps in this database, if there is one. It creates nothing. */
+export async function existingAccountStore (dataSource: DataSource): Promise<AccountStore | undefined> {
+  const run = new Runner((): Promise<Connection> => openDatabase(dataSource, FEATURE), timeoutOf())
+  return await run.statement(hasOwnTables) ? sqlAccountStore(dataSource) : undefined
 }

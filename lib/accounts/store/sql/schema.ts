@@ -138,3 +138,15 @@ export async function hasSpringTables (database: Connection): Promise<boolean> {
     throw error
   }
 }
+
+/** It asks the catalogue, so that an application without the tables has no failed statement in its database's log. */
+export async function hasOwnTables (database: Connection): Promise<boolean> {
+  const { db, dialect, schema, sql } = database
+  const query = {
+    postgres: () => sql`select 1 where to_regclass(${nameIn(database, VERSIONS)}) is not null`,
+    mysql: () => sql`select 1 from information_schema.tables
+      where table_schema = coalesce(${schema ?? null}, database()) and table_name = ${VERSIONS}`,
+    sqlite: () => sql`select 1 from pragma_table_info(${VERSIONS}, ${schema ?? 'main'})`
+  }[dialect]()
+  return (await query.execute(db)).rows.length > 0
+}
