@@ -4,6 +4,7 @@ import type { UserAuthentication } from '../../types/authentication.js'
 import type { Awaitable } from '../../types/common.js'
 import type { SecurityContextRepository } from '../../types/http.js'
 import { erased, provenanceOf } from '../authentication/authentication.js'
+import { NO_FACTORS } from '../authentication/factors.js'
 import { badCredentials, tooManySessions } from '../authentication/failures.js'
 import type { ChainBuilder } from '../chain/chain-builder.js'
 import { type Exchange, exchangeOf } from '../chain/exchange.js'
@@ -19,6 +20,10 @@ import { loginRecordOf } from './still-signed-in.js'
 import { identityOf, reloadUser } from './stored-identity.js'
 
 const MAX_USER_AGENT = 200
+
+/** A login that an earlier release stored has proved nothing that we know of. */
+const userOf = ({ authentication }: LoginRecord): UserAuthentication =>
+  authentication.factors ? authentication : Object.freeze({ ...authentication, factors: NO_FACTORS })
 
 function restored (exchange: Exchange, user: UserAuthentication | null): UserAuthentication | null {
   exchange.sessionUser = user
@@ -53,7 +58,7 @@ export class SessionRepository implements SecurityContextRepository {
 
     const isDue = login.users !== undefined && Math.abs(now - login.checkedAt) >= revalidateMs
     // A logout grants nothing, and must work while the user service is down.
-    if (!isDue || exchange.chain?.endpoints.isLogout(exchange)) return restored(exchange, login.authentication)
+    if (!isDue || exchange.chain?.endpoints.isLogout(exchange)) return restored(exchange, userOf(login))
     return thenWith(exchange, revalidate(exchange, session, login, revalidateMs), restored)
   }
 

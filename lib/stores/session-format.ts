@@ -1,6 +1,5 @@
 // A session as the fields of a row or a hash. docs/formats.md describes them.
 import { LRUCache } from 'lru-cache'
-import { NO_FACTORS } from '../authentication/factors.js'
 import { parseFrozen } from '../support/plain-data.js'
 import type { LoginRecord, SessionChanges, SessionNotes, StoredSession } from './store.js'
 
@@ -51,7 +50,7 @@ export function decodeSession ({
 }: SessionFields): StoredSession {
   if (version !== SESSION_VERSION) throw new Error('A stored session was written by a later release')
   return Object.freeze({
-    login: parse<LoginRecord>(login, withFactors),
+    login: parse<LoginRecord>(login),
     notes: parse<SessionNotes>(notes) ?? NO_NOTES,
     evicted,
     data,
@@ -62,18 +61,12 @@ export function decodeSession ({
 
 export const NO_NOTES: SessionNotes = Object.freeze({})
 
-/** A login that an earlier release stored has proved nothing that we know of. */
-function withFactors (login: LoginRecord): LoginRecord {
-  if (login.authentication.factors) return login
-  return Object.freeze({ ...login, authentication: Object.freeze({ ...login.authentication, factors: NO_FACTORS }) })
-}
-
-function parse<T extends object> (json: string | undefined, complete = (value: T): T => value): T | undefined {
+function parse<T extends object> (json: string | undefined): T | undefined {
   if (json === undefined) return undefined
   const known = parsed.get(json)
   if (known) return known as T
   try {
-    const value = complete(parseFrozen(json) as T)
+    const value = parseFrozen(json) as T
     parsed.set(json, value)
     return value
   } catch {

@@ -1,4 +1,4 @@
-import securityPlugin, { loginConfigurer, runAs, secured } from 'fastify-security'
+import securityPlugin, { loginConfigurer, memoryStore, runAs, secured } from 'fastify-security'
 import t from 'tap'
 import { bare, basic, clock, JSON_ONLY, standardUsers, start, user, userService } from '../helpers/app.js'
 import { client, signedIn } from '../helpers/client.js'
@@ -193,6 +193,19 @@ t.test('a remembered user has no factors, and is signed in fully by a password',
   await browser.post('/login/confirm', { password: 'alice-password' })
   t.match((await browser.get('/me')).json(), { name: 'alice', rememberMe: false })
   t.equal(browser.cookies['remember-me'], cookies['remember-me'])
+})
+
+t.test('a session that was stored without factors has none, and can gain them', async (t) => {
+  const store = memoryStore()
+  const app = await start(t, { store, configure: withFactors }, { routes: RECENT })
+  const browser = await signedIn(app)
+  const [{ id }] = await app.security.sessions.list('alice')
+  const { login } = store.readSession(id)
+  const { factors, ...authentication } = login.authentication
+  store.updateSession(id, { login: { ...login, authentication } })
+  t.strictSame([await factorsOf(browser), await asked(browser, '/recent')], [[], ['password']])
+  await postJson(browser, '/login/confirm', { password: 'alice-password' })
+  t.equal(await asked(browser, '/recent'), 200)
 })
 
 t.test('Basic proves its password with each request, and has nothing more to give', async (t) => {
