@@ -7,6 +7,7 @@ import { CamelCasePlugin, CompiledQuery, Kysely, MysqlDialect, PostgresDialect, 
 import mysql from 'mysql2/promise'
 import t from 'tap'
 import { account, passkey, register, use, WITH_PASSKEYS, WITHOUT_PASSKEYS } from '../helpers/account-store-contract.js'
+import { gate } from '../helpers/app.js'
 import { addressOf, ENGINES } from '../helpers/databases.js'
 import { ROOT } from '../helpers/programs.js'
 import { storedFixture } from '../helpers/store-contract.js'
@@ -190,13 +191,19 @@ for (const [name, engine] of Object.entries(ENGINES)) {
       const store = await started(source)
       await store.swapFact(ALICE, 'totp', undefined, '"old"')
       const [{ revision }] = await store.readFacts(ALICE)
-      const rival = await new Kysely({ dialect: dialect.of(connect()) }).startTransaction().execute()
-      await rival.updateTable(FACTS).set({ value: '"held"' }).execute()
+      const lock = gate()
+      const rival = new Kysely({ dialect: dialect.of(connect()) }).transaction().execute(async (transaction) => {
+        await transaction.updateTable(FACTS).set({ value: '"held"' }).execute()
+        await lock.pass()
+        throw new Error('rolled back')
+      })
+      await lock.reached
       const hasty = sqlAccountStore(source, { timeoutSeconds: 0.1 })
       const late = Promise.allSettled([hasty.swapFact(ALICE, 'totp', revision, '"late"'), hasty.forget(ALICE)])
       const patient = store.swapFact(ALICE, 'totp', revision, '"new"')
       await sleep(300)
-      await rival.rollback().execute()
+      lock.open()
+      await t.rejects(rival, /rolled back/)
       t.ok(await patient)
       t.strictSame((await late).map(({ status }) => status), ['rejected', 'rejected'])
       t.has(await store.readFacts(ALICE), [{ value: '"new"' }])

@@ -80,6 +80,8 @@ export const mariadbServer = (t) => server(t, (folder, port) => {
   const common = [
     '--no-defaults',
     `--datadir=${folder}/data`,
+    // A server that starts deletes the temporary tables that it finds there, also those of another.
+    `--tmpdir=${folder}`,
     `--user=${userInfo().username}`,
     '--innodb-log-file-size=8M',
     '--innodb-flush-log-at-trx-commit=0'
