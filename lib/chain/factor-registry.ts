@@ -44,7 +44,7 @@ export interface ProofMethod {
   isPresented (exchange: Exchange): boolean
   /** Uses the proof up. It gives nothing for a wrong one. */
   check (claimant: Claimant, exchange: Exchange): Promise<Proofs | undefined>
-  form (target: FormTarget, claimant: Claimant, exchange: Exchange): Markup
+  form (target: FormTarget, exchange: Exchange): Markup
 }
 
 /** What a user is sent back to their provider for. */

@@ -1,8 +1,5 @@
 import type { FastifyRequest } from 'fastify'
+import { memberOf } from '../support/plain-data.js'
 
 /** A field of the parsed body, of whatever type the client sent. */
-export function bodyField ({ body }: FastifyRequest, name: string): unknown {
-  return typeof body === 'object' && body !== null && Object.hasOwn(body, name)
-    ? (body as Record<string, unknown>)[name]
-    : undefined
-}
+export const bodyField = ({ body }: FastifyRequest, name: string): unknown => memberOf(body, name)

@@ -20,12 +20,16 @@ export const tokenFieldFor = ({ request, chain }: Exchange): Markup | undefined 
 export const hasFlag = ({ request }: Exchange, flag: string): boolean =>
   new URLSearchParams(request.url.split('?')[1]).has(flag)
 
+/** What the page says after `answerProof` has sent a wrong proof back to it. */
+export const errorOfLastProof = (exchange: Exchange): string | false =>
+  hasFlag(exchange, 'error') && 'That did not work. Please try again.'
+
 /** A form for each method that can give one of the factors. */
-export function proofForms (exchange: Exchange, claimant: Claimant, target: FormTarget): Markup[] {
+export function proofForms (exchange: Exchange, target: FormTarget): Markup[] {
   return factorsOf(exchange.runtime)
     .methodsOn(exchange.chain)
     .filter(({ factors }) => factors.some((factor) => target.factors.includes(factor)))
-    .map((method, index) => method.form({ ...target, isFirst: target.isFirst && index === 0 }, claimant, exchange))
+    .map((method, index) => method.form({ ...target, isFirst: target.isFirst && index === 0 }, exchange))
 }
 
 /** Checks the second factor in the request's body. */

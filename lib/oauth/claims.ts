@@ -1,10 +1,8 @@
 import { ROLE_PREFIX } from '../authentication/roles.js'
 import { expectText, expectTexts } from '../support/expect.js'
+import { memberOf } from '../support/plain-data.js'
 
 export type Claims = Readonly<Record<string, unknown>>
-
-export const memberOf = (value: unknown, name: string): unknown =>
-  typeof value === 'object' && value !== null && Object.hasOwn(value, name) ? (value as Claims)[name] : undefined
 
 /** A list of strings, or one string of words. */
 export function wordsOf (value: unknown): string[] {

@@ -1,5 +1,6 @@
 import type { ErrorCode } from '../../types/common.js'
-import { type Claims, memberOf } from './claims.js'
+import { memberOf } from '../support/plain-data.js'
+import type { Claims } from './claims.js'
 
 /** Tells that a verified user's claims lack one that the configuration names. */
 export type NoteMissing = (claim: string, claims: Claims) => void

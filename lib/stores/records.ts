@@ -42,6 +42,12 @@ export class Records<Value extends object> {
     return await this.#store.deleteValue(this.#key(id))
   }
 
+  /** Reads and deletes. Only one caller gets the value, however many processes race. */
+  async take (id: string): Promise<Value | undefined> {
+    const value = await this.get(id)
+    return value && await this.delete(id) ? value : undefined
+  }
+
   /** A `put` for another call to make. */
   writing (id: string, value: Value, expiresAt: number): Write {
     return { key: this.#key(id), value: encode(value), expiresAt }

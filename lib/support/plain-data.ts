@@ -4,6 +4,12 @@ export function isPlainObject (value: unknown): value is Record<string, unknown>
   return prototype === Object.prototype || prototype === null
 }
 
+/** An own member of a value from outside, which may be no object at all. */
+export const memberOf = (value: unknown, name: string): unknown =>
+  typeof value === 'object' && value !== null && Object.hasOwn(value, name)
+    ? (value as Record<string, unknown>)[name]
+    : undefined
+
 /** A frozen copy of what JSON keeps of a value, so that every store gives back the same thing. */
 export function frozenJson<T> (value: T): T {
   const text = JSON.stringify(value, (_key, member: unknown) =>

@@ -8,7 +8,7 @@ import { isTicked } from '../../http/pages/forms.js'
 import { type Refusal, SECOND_FACTOR_REQUIRED, sendJson, sendPage } from '../../http/send.js'
 import { withFlag } from '../../http/urls.js'
 import { isScriptedLogin } from '../../login/answers.js'
-import { answerProof, checkPresented, hasFlag, proofForms, tokenFieldFor } from '../../login/proof-pages.js'
+import { answerProof, checkPresented, errorOfLastProof, proofForms, tokenFieldFor } from '../../login/proof-pages.js'
 import { findSecondStep, type SecondStep } from '../../login/second-factor.js'
 import { secondFactorPage, trustChoice } from './pages.js'
 import { type MultiFactorSettings, TRUST_DEVICE } from './settings.js'
@@ -48,7 +48,7 @@ async function show (
   const { reply, chain, runtime: { site } } = exchange
   const methods = await factorsOf(exchange.runtime).availableTo(step, exchange)
   if (methods.length === 0 || isScriptedLogin(exchange)) return askForSecondFactor(exchange, methods, settings)
-  const forms = proofForms(exchange, step, {
+  const forms = proofForms(exchange, {
     action: site.publicUrl(settings.secondFactorUrl),
     token: tokenFieldFor(exchange),
     choice: settings.trustMs === undefined ? undefined : trustChoice(settings.trustMs),
@@ -62,7 +62,7 @@ async function show (
 export async function showSecondStep (exchange: Exchange, settings: MultiFactorSettings): Promise<void> {
   const step = await findSecondStep(exchange)
   if (!step) return beginAgain(exchange)
-  const error = hasFlag(exchange, 'error') && 'That did not work. Please try again.'
+  const error = errorOfLastProof(exchange)
   await show(exchange, step, settings, { statusCode: 200, error })
 }
 

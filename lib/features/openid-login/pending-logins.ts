@@ -52,9 +52,8 @@ export class PendingLogins {
   async take ({ request, reply, runtime }: Exchange, state: string): Promise<PendingLogin | undefined> {
     const verifier = verifierOf(request, state)
     if (!verifier) return undefined
-    const id = this.#id(state, verifier)
-    const record = await this.#records.get(id)
-    if (!record || !await this.#records.delete(id)) return undefined
+    const record = await this.#records.take(this.#id(state, verifier))
+    if (!record) return undefined
     runtime.cookies.clear(reply, cookieOf(state), scopeOf(record.redirectUri))
     return { ...record, state, verifier }
   }

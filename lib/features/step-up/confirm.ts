@@ -13,7 +13,9 @@ import { sendJson, sendPage } from '../../http/send.js'
 import { withFlag } from '../../http/urls.js'
 import { isScriptedLogin } from '../../login/answers.js'
 import { destinationAfterStepUp, signedInClaimant } from '../../login/kept-user.js'
-import { answerProof, checkPresented, hasFlag, proofForms, tokenFieldFor } from '../../login/proof-pages.js'
+import {
+  answerProof, checkPresented, errorOfLastProof, hasFlag, proofForms, tokenFieldFor
+} from '../../login/proof-pages.js'
 import { CANNOT_PROVE, CONFIRM_ROLE, leadToEnrol, sendToProvider } from './ask.js'
 import { choicesOf } from './choices.js'
 import { confirmPage, PASSWORD, passwordForm } from './pages.js'
@@ -55,7 +57,7 @@ async function show (exchange: Exchange, claimant: Claimant, statusCode: number,
   const takesPassword = methods.includes('password')
   const forms = [
     ...takesPassword ? [passwordForm(target, name)] : [],
-    ...proofForms(exchange, claimant, { ...target, isFirst: !takesPassword })
+    ...proofForms(exchange, { ...target, isFirst: !takesPassword })
   ]
   const links = [
     ...provider ? [{ label: `Continue with ${provider.label}`, url: withFlag(target.action, TO_PROVIDER) }] : [],
@@ -68,7 +70,7 @@ async function show (exchange: Exchange, claimant: Claimant, statusCode: number,
 }
 
 export async function showConfirmation (exchange: Exchange): Promise<void> {
-  const error = hasFlag(exchange, 'error') && 'That did not work. Please try again.'
+  const error = errorOfLastProof(exchange)
   await show(exchange, await expectClaimant(exchange), 200, error)
 }
 

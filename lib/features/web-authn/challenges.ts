@@ -28,7 +28,6 @@ export async function issueChallenge (exchange: Exchange, purpose: Purpose, issu
   return challenge
 }
 
-/** Only one caller gets it, however many processes race. */
 export async function takeChallenge (
   exchange: Exchange,
   purpose: Purpose,
@@ -36,7 +35,5 @@ export async function takeChallenge (
 ): Promise<Issued | undefined> {
   const session = exchange.session?.storedId
   if (!session) return undefined
-  const id = idOf(session, purpose, challenge)
-  const issued = await recordsOf(exchange).get(id)
-  return issued && await recordsOf(exchange).delete(id) ? issued : undefined
+  return await recordsOf(exchange).take(idOf(session, purpose, challenge))
 }

@@ -3,6 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import { isPasskeyId } from '../../accounts/store/store.js'
 import { bodyField } from '../../http/body.js'
 import { CREDENTIAL } from '../../http/pages/passkeys.js'
+import { memberOf } from '../../support/plain-data.js'
 
 /** Binary values are unpadded base64url. */
 interface Credential {
@@ -26,9 +27,6 @@ export interface Attestation extends Credential {
 const MAX_BINARY_LENGTH = 65_536
 const TRANSPORT = /^[\w-]{1,32}$/
 const MAX_TRANSPORTS = 10
-
-export const memberOf = (value: unknown, name: string): unknown =>
-  typeof value === 'object' && value !== null && Object.hasOwn(value, name) ? Reflect.get(value, name) : undefined
 
 const isAbsent = (value: unknown): boolean => value === undefined || value === null || value === ''
 

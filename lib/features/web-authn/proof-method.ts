@@ -63,7 +63,7 @@ export const passkeyMethod = (http: ChainBuilder, ceremonies: Ceremonies, settin
     return asserted && proofsOf(asserted)
   },
 
-  form: ({ action, token, choice, isFirst }, _claimant, { reply, runtime: { site } }) => passkeyForm({
+  form: ({ action, token, choice, isFirst }, { reply, runtime: { site } }) => passkeyForm({
     urls: formUrls(site, settings, action, settings.authenticationOptionsUrl),
     fields: html`${choice && choiceField(choice, isFirst)}${token}`,
     label: 'Use a passkey',

@@ -13,8 +13,9 @@ import {
   accountOwner, destinationAfterChange, mayKeepAdded, ownerWhoMayChange, type ProvedOwner
 } from '../../login/factor-changes.js'
 import { hasFlag, linksFrom, tokenFieldFor } from '../../login/proof-pages.js'
+import { memberOf } from '../../support/plain-data.js'
 import type { Ceremonies } from './ceremonies.js'
-import { attestationIn, memberOf } from './credentials.js'
+import { attestationIn } from './credentials.js'
 import { expectLocalOwner, type LocalUser, notePasskeysOf } from './owners.js'
 import { MAX_LABEL_LENGTH, passkeysPage } from './page.js'
 import { belowRegistration, formUrls, type WebAuthnSettings } from './settings.js'
